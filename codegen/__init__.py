@@ -1,0 +1,1 @@
+"""SymPy expressions as NumPy functions, mpmath functions, compiled kernels and source text."""

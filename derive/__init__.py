@@ -1,0 +1,1 @@
+"""Models, Itô calculus, generator equations and their solutions, in SymPy alone."""

@@ -1,0 +1,107 @@
+"""A derived formula, with what it solves and how it was found."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from derive.display import latex
+from derive.expressions import ExprLike, as_expr, symbols_by_name, unify
+from derive.steps import Steps
+from derive.verification import Verification, verify
+
+
+class Requirement(NamedTuple):
+    """A condition on a Result's symbols, checked when it is given numbers."""
+
+    condition: sp.Basic
+    message: str  # the cause and the remedy, for when the condition fails
+    warns: bool = False  # an approximation's regime warns; anything else is refused
+
+
+class Quantity(NamedTuple):
+    """What a Result is the value of, so that a simulator can estimate it without the formula."""
+
+    problem: Any  # an SDE, Exit, Threshold or Pitchfork
+    name: str  # the method that gave the Result, such as "mean_local_time"
+    arguments: tuple[sp.Expr, ...] = ()
+
+
+def _arithmetic(operation: Callable[..., Any], *, reflected: bool = False) -> Callable[..., Any]:
+    def method(self: Result, other: ExprLike) -> sp.Expr:
+        mine, theirs = unify(self.expr, as_expr(other))
+        return operation(theirs, mine) if reflected else operation(mine, theirs)
+
+    return method
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Result:
+    """A formula and its derivation. SymPy accepts it as an expression.
+
+    `expr` is a closed form where one was found, else integrals; `integral` is the quadrature
+    form. Both solve `equation` under `conditions`, which are written in terms of `unknown`.
+
+    >>> import sojourn as sj
+    >>> T = sj.Exit(sj.SDE(0), 0, 1).mean_time()
+    >>> T.expr, T.equation
+    (x*(1 - x), Eq(Derivative(T(x), (x, 2))/2, -1))
+    """
+
+    unknown: sp.Expr  # T(x), or a symbol
+    expr: sp.Expr
+    integral: sp.Expr
+    equation: sp.Equality
+    conditions: tuple[sp.Basic, ...] = ()
+    requirements: tuple[Requirement, ...] = ()
+    steps: Steps = field(default_factory=Steps)
+    quantity: Quantity | None = field(default=None, compare=False)
+
+    @property
+    def assumptions(self) -> tuple[sp.Basic, ...]:
+        """The conditions on its symbols under which the formula holds."""
+        return tuple(requirement.condition for requirement in self.requirements)
+
+    @property
+    def free_symbols(self) -> set[sp.Symbol]:
+        """The symbols of the formula."""
+        return set(self.expr.free_symbols)
+
+    @property
+    def symbols(self) -> dict[str, sp.Symbol]:
+        """Every symbol of the problem by name, also those that dropped out of the formula."""
+        parts = [self.expr, self.integral, *self.assumptions, *self.unknown.args]
+        if self.quantity is not None:
+            parts += [*self.quantity.problem.parameters, *self.quantity.arguments]
+        return symbols_by_name(*parts)
+
+    def verify(self) -> Verification:
+        """Substitute the formula into its equation and conditions. Truthy on success."""
+        return verify(self)
+
+    def _sympy_(self) -> sp.Expr:
+        return self.expr
+
+    def __repr__(self) -> str:
+        return f"{self.unknown} = {self.expr}"
+
+    def _repr_latex_(self) -> str:
+        return rf"$\displaystyle {latex(self.unknown)} = {latex(self.expr)}$"
+
+    def __neg__(self) -> sp.Expr:
+        return -self.expr
+
+    __add__ = _arithmetic(operator.add)
+    __sub__ = _arithmetic(operator.sub)
+    __mul__ = _arithmetic(operator.mul)
+    __truediv__ = _arithmetic(operator.truediv)
+    __pow__ = _arithmetic(operator.pow)
+    __radd__ = _arithmetic(operator.add, reflected=True)
+    __rsub__ = _arithmetic(operator.sub, reflected=True)
+    __rmul__ = _arithmetic(operator.mul, reflected=True)
+    __rtruediv__ = _arithmetic(operator.truediv, reflected=True)
+    __rpow__ = _arithmetic(operator.pow, reflected=True)

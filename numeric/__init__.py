@@ -1,0 +1,1 @@
+"""What runs on generated code: simulators, checks, PDE solvers and estimators."""

@@ -1,0 +1,1 @@
+"""The public names, an area a module."""

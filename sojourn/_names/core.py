@@ -1,0 +1,32 @@
+from derive.errors import (
+    AccuracyError,
+    AccuracyWarning,
+    InputError,
+    ModelError,
+    RegimeWarning,
+    SojournError,
+    SojournWarning,
+)
+from derive.exit import Exit
+from derive.expressions import t, x
+from derive.parser import parse
+from derive.result import Result
+from derive.sde import SDE
+from sojourn.plots import plot
+
+__all__ = [
+    "SDE",
+    "AccuracyError",
+    "AccuracyWarning",
+    "Exit",
+    "InputError",
+    "ModelError",
+    "RegimeWarning",
+    "Result",
+    "SojournError",
+    "SojournWarning",
+    "parse",
+    "plot",
+    "t",
+    "x",
+]
