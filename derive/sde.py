@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 import sympy as sp
 
+from derive import stationary
+from derive.calculus import coefficients, differential, operators
+from derive.calculus.differential import Differential
 from derive.display import latex
 from derive.errors import InputError, ModelError
 from derive.expressions import (
     ExprLike,
     Values,
-    as_expr,
     as_symbol,
-    derivative,
     named_values,
     substitute,
     symbols_by_name,
@@ -21,19 +23,28 @@ from derive.expressions import (
     unify,
     x,
 )
+from derive.result import Result
 
 
+@dataclass(frozen=True, init=False, repr=False)
 class SDE:
     """The model dX = drift dt + noise dW. `.drift` and `.noise` are always those of Itô.
+
+    A list of drifts makes a system. Its noise is a matrix with a column for each Wiener process,
+    or a list, which gives each component its own. `correlation` (a number or a matrix) correlates
+    the Wiener processes; it is folded into `.noise`, which always acts on independent ones.
 
     >>> import sojourn as sj
     >>> sj.SDE("mu*x", "sigma*x", calculus="stratonovich").drift
     mu*x + sigma**2*x/2
+    >>> sj.SDE(["y - x^3", "-y/tau"], [[0], ["sigma"]], state=["x", "y"])
+    dx = (-x**3 + y) dt
+    dy = (-y/tau) dt + (sigma) dW
     """
 
-    drift: Any
-    noise: Any
-    state: Any
+    drift: Any  # an expression, or a column of n
+    noise: Any  # an expression, or an n × m matrix
+    state: Any  # a symbol, or a tuple of n
     time: sp.Symbol
 
     def __init__(
@@ -44,23 +55,42 @@ class SDE:
         state: ExprLike = x,
         time: ExprLike = t,
         calculus: str = "ito",
+        correlation: ExprLike = None,
     ) -> None:
         if calculus not in ("ito", "stratonovich"):
             raise InputError(f"Unknown calculus {calculus!r}. Use 'ito' or 'stratonovich'.")
-        self.state, self.time, self.drift, self.noise = unify(
-            as_symbol(state, "the state"),
-            as_symbol(time, "the time"),
-            as_expr(drift, "the drift"),
-            as_expr(noise, "the noise"),
-        )
+        is_system = coefficients.is_list(drift)
+        if not is_system:
+            if coefficients.is_list(noise) or coefficients.is_list(state):
+                raise InputError(
+                    "There is one drift but a list of noises or states. "
+                    "For a system, give the drifts as a list too."
+                )
+            drift, state = [drift], [state]
+        drift = coefficients.read_column(drift, "the drift")
+        noise = coefficients.read_noise(noise, len(drift))
+        states, time = coefficients.read_states(state, len(drift)), as_symbol(time, "the time")
+        coefficients.check_distinct(states, time)
+        if correlation is not None:
+            noise *= coefficients.correlation_factor(correlation, noise.cols)
+        time, drift, noise, *names = unify(time, drift, noise, *states)
         if calculus == "stratonovich":
-            self.drift += derivative(self.noise**2, self.state) / 4
+            drift += coefficients.noise_induced_drift(noise, tuple(names))
+        if is_system:
+            vars(self).update(drift=drift, noise=noise, state=tuple(names), time=time)
+        else:
+            vars(self).update(drift=drift[0], noise=noise[0], state=names[0], time=time)
+
+    @property
+    def states(self) -> tuple[sp.Symbol, ...]:
+        """The state symbols as a tuple, also of a scalar model."""
+        return self.state if self.is_system else (self.state,)
 
     @property
     def parameters(self) -> tuple[sp.Symbol, ...]:
         """The symbols other than state and time, in order of name."""
         found = symbols_by_name(self.drift, self.noise).values()
-        return tuple(symbol for symbol in found if symbol not in (self.state, self.time))
+        return tuple(symbol for symbol in found if symbol not in (*self.states, self.time))
 
     @property
     def is_system(self) -> bool:
@@ -73,9 +103,16 @@ class SDE:
             raise ModelError(f"{purpose} needs a scalar SDE. For a system, use simulate.")
 
     def generator(self, function: ExprLike) -> sp.Expr:
-        """L F = drift F' + noise² F''/2."""
-        F, state, drift, noise = unify(as_expr(function), self.state, self.drift, self.noise)
-        return drift * derivative(F, state) + noise**2 * derivative(F, state, state) / 2
+        """L F = drift F' + noise² F''/2. It has no ∂F/∂t; `ito(F).drift` has."""
+        return operators.generator(self, function)
+
+    def fokker_planck(self, density: ExprLike) -> sp.Expr:
+        """L* p = -(drift p)' + (noise² p)''/2, the rate of change of the density p."""
+        return operators.fokker_planck(self, density)
+
+    def ito(self, function: ExprLike) -> Differential:
+        """The differential of F(X, t). A kink of F gives a delta function: its local time."""
+        return differential.ito(self, function)
 
     def subs(self, values: Values) -> SDE:
         """The same model with parameters replaced, by name."""
@@ -83,11 +120,43 @@ class SDE:
         drift, noise = substitute(self.drift, given), substitute(self.noise, given)
         return SDE(drift, noise, state=self.state, time=self.time)
 
+    def potential(self) -> Result:
+        """U, with drift = -U'."""
+        return stationary.potential(self)
+
+    def scale(self) -> Result:
+        """The scale function: S(X) is a local martingale. It is signed and increasing."""
+        return stationary.scale(self)
+
+    def speed(self) -> Result:
+        """The speed density m = 2 / (noise² S')."""
+        return stationary.speed(self)
+
+    def stationary_density(self, lower: ExprLike = -sp.oo, upper: ExprLike = sp.oo) -> Result:
+        """The density that the process keeps between two ends; an end it reaches reflects."""
+        return stationary.stationary_density(self, lower, upper)
+
+    def boundary(self, point: ExprLike, *, side: str | None = None) -> Any:
+        """Feller's class of an end: "regular", "exit", "entrance" or "natural".
+
+        Where the class depends on parameters, the answer maps each class to its condition.
+        `side` says whether the point is the "lower" or the "upper" end, where both are possible.
+        """
+        return stationary.boundary(self, point, side)
+
+    def _lines(self) -> list[tuple[sp.Symbol, sp.Expr, sp.ImmutableMatrix]]:
+        (model,) = operators.parts_with(self)
+        return [(s, model.drift[i], model.noise[i, :]) for i, s in enumerate(model.states)]
+
     def __repr__(self) -> str:
-        return f"d{self.state} = ({self.drift}) d{self.time} + ({self.noise}) dW"
+        return "\n".join(
+            f"d{state} = {differential.written(drift, row, self.time)}"
+            for state, drift, row in self._lines()
+        )
 
     def _repr_latex_(self) -> str:
-        return (
-            rf"$\displaystyle d{latex(self.state)} = \left({latex(self.drift)}\right)"
-            rf"d{latex(self.time)} + \left({latex(self.noise)}\right)dW$"
+        lines = r" \\ ".join(
+            rf"\mathrm{{d}}{latex(state)} &= {differential.typeset(drift, row, self.time)}"
+            for state, drift, row in self._lines()
         )
+        return rf"$\displaystyle \begin{{aligned}} {lines} \end{{aligned}}$"

@@ -1,0 +1,1 @@
+"""Itô calculus on a model: differentials, changes of variable and measure, moments, asymptotics."""

@@ -1,0 +1,129 @@
+"""Stochastic differentials as values, with Itô's multiplication table."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+
+from derive.calculus.operators import ito_coefficients
+from derive.display import latex
+from derive.errors import InputError
+from derive.expressions import ExprLike, as_expr, unify
+
+if TYPE_CHECKING:
+    from derive.sde import SDE
+
+
+@dataclass(frozen=True, repr=False)
+class Differential:
+    """drift dt + noise dW along the paths of a model. For a system, `.noise` is a row.
+
+    Differentials add, and multiply by Itô's table: dW dW = dt, and any product with dt is zero.
+    An expression times a differential is Itô's Y dX.
+
+    >>> import sojourn as sj
+    >>> dX = sj.SDE("-x", "sigma").ito("x")
+    >>> 2 * sj.x * dX + dX * dX
+    (sigma**2 - 2*x**2) dt + (2*sigma*x) dW
+    """
+
+    sde: SDE = field(hash=False)
+    drift: sp.Expr
+    row: sp.ImmutableMatrix  # the coefficient of each Wiener process
+
+    # SymPy and NumPy then leave `expression * differential` to this class.
+    _op_priority = 100.0
+    __array_ufunc__ = None
+
+    @property
+    def noise(self) -> Any:
+        """The coefficient of dW: an expression, or for a system a row of them."""
+        return self.row if self.sde.is_system else self.row[0]
+
+    @property
+    def quadratic_variation(self) -> sp.Expr:
+        """d[Y]/dt, the rate at which quadratic variation grows."""
+        return self.covariation(self)
+
+    def covariation(self, other: Differential) -> sp.Expr:
+        """d[Y, Z]/dt, with dZ the other differential."""
+        mine, theirs = unify(self.row, self._same_model(other).row)
+        return (mine * theirs.T)[0]
+
+    def _same_model(self, other: object) -> Differential:
+        if not isinstance(other, Differential):
+            raise InputError(f"{other} is not a differential. Multiply it by sde.dt, or use ito.")
+        if other.sde != self.sde:
+            raise InputError(
+                "These differentials belong to different models, so their noises are not related. "
+                "Put both processes in one system."
+            )
+        return other
+
+    def __add__(self, other: Differential) -> Differential:
+        if not isinstance(other, Differential) and other == 0:  # the start of sum()
+            return self
+        other = self._same_model(other)
+        a, b, c, d = unify(self.drift, self.row, other.drift, other.row)
+        return Differential(self.sde, a + c, b + d)
+
+    def __mul__(self, other: Differential | ExprLike) -> Differential:
+        if isinstance(other, Differential):
+            return Differential(self.sde, self.covariation(other), 0 * self.row)
+        drift, row, factor = unify(self.drift, self.row, as_expr(other, "a factor"))
+        return Differential(self.sde, factor * drift, row * factor)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self) -> Differential:
+        return self * -1
+
+    def __sub__(self, other: Differential) -> Differential:
+        return self + -self._same_model(other)
+
+    def __truediv__(self, other: ExprLike) -> Differential:
+        return self * (1 / as_expr(other, "a divisor"))
+
+    def __pow__(self, power: int) -> Differential:
+        exponent = as_expr(power, "the power")
+        if not (exponent.is_Integer and exponent > 0):
+            raise InputError(f"A differential has no power {power}. Use a whole number from 1.")
+        return self if exponent == 1 else self * self if exponent == 2 else self * 0
+
+    def __repr__(self) -> str:
+        return written(self.drift, self.row, self.sde.time)
+
+    def _repr_latex_(self) -> str:
+        return rf"$\displaystyle {typeset(self.drift, self.row, self.sde.time)}$"
+
+
+def ito(sde: SDE, function: ExprLike) -> Differential:
+    """dF(X, t) by Itô's formula."""
+    return Differential(sde, *ito_coefficients(sde, function))
+
+
+def _terms(drift: sp.Expr, row: sp.ImmutableMatrix, time: sp.Symbol) -> list[tuple[Any, Any]]:
+    names = ["W"] if len(row) == 1 else [f"W{j + 1}" for j in range(len(row))]
+    pairs = zip([drift, *row], [time, *map(sp.Symbol, names)], strict=True)
+    return [(factor, name) for factor, name in pairs if factor != 0]
+
+
+def written(drift: sp.Expr, row: sp.ImmutableMatrix, time: sp.Symbol) -> str:
+    """drift dt + noise dW as plain text."""
+    terms = _terms(drift, row, time)
+    return " + ".join(f"d{d}" if c == 1 else f"({c}) d{d}" for c, d in terms) or "0"
+
+
+def typeset(drift: sp.Expr, row: sp.ImmutableMatrix, time: sp.Symbol) -> str:
+    """drift dt + noise dW as LaTeX."""
+    text = ""
+    for factor, name in _terms(drift, row, time):
+        negative = not factor.is_Add and factor.could_extract_minus_sign()
+        size = -factor if negative else factor
+        shown = rf"\left({latex(size)}\right)" if size.is_Add else latex(size)
+        text += " - " if negative else " + "
+        text += ("" if size == 1 else shown + r"\,") + rf"\mathrm{{d}}{latex(name)}"
+    return text.removeprefix(" + ").strip() or "0"

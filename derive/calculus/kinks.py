@@ -1,0 +1,72 @@
+"""Derivatives that keep the delta function of a jump or a kink.
+
+SymPy differentiates a Piecewise branch by branch, which would lose the local time in Itô's formula.
+"""
+
+from collections import defaultdict
+
+import sympy as sp
+from sympy.core.relational import Relational
+
+from derive.expressions import derivative, real_symbols
+
+_MAX_DEGREE = 2
+
+
+def weak_derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    """The derivative as a distribution. A delta function whose weight is zero is dropped."""
+    slope = derivative(expression, variable)
+    for level, jump in _jumps(expression, variable).items():
+        if not _vanishes_with(jump, level, variable):
+            slope += jump * derivative(level, variable) * sp.DiracDelta(level)
+    for delta in sorted(slope.atoms(sp.DiracDelta), key=sp.default_sort_key):
+        marker = sp.Dummy()
+        weight = slope.xreplace({delta: marker}).diff(marker)
+        if len(delta.args) == 1 and _vanishes_with(weight, delta.args[0], variable):
+            slope = slope.xreplace({delta: sp.S.Zero})
+    return slope
+
+
+def _jumps(expression: sp.Expr, variable: sp.Symbol) -> dict[sp.Expr, sp.Expr]:
+    """For each g in a condition on the variable: the branch for g > 0 less that for g < 0."""
+    holds_above: dict[sp.Expr, dict[Relational, bool]] = defaultdict(dict)
+    for relation in sorted(expression.atoms(Relational), key=sp.default_sort_key):
+        if variable in relation.free_symbols and not isinstance(relation, sp.Eq | sp.Ne):
+            _, level = (relation.gts - relation.lts).as_content_primitive()
+            flipped = level.could_extract_minus_sign()
+            holds_above[-level if flipped else level][relation] = not flipped
+
+    def branch(truths: dict[Relational, bool], above: bool) -> sp.Expr:
+        return expression.xreplace({r: sp.S(truth == above) for r, truth in truths.items()})
+
+    return {g: branch(truths, True) - branch(truths, False) for g, truths in holds_above.items()}
+
+
+def _vanishes_with(weight: sp.Expr, level: sp.Expr, variable: sp.Symbol) -> bool:
+    """Whether `weight` is shown to be zero wherever `level` is."""
+    if weight == 0:
+        return True
+    real = real_symbols(weight, level, variable)
+    weight, level, variable = (part.xreplace(real) for part in (weight, level, variable))
+    if weight.has(sp.DiracDelta, sp.Derivative, sp.Integral):
+        return False
+    roots = _roots(level, variable)
+    if roots is None:
+        return bool(sp.factor_terms(weight).subs(level, 0) == 0)
+    return all(sp.expand(weight.subs(variable, root), multinomial=False) == 0 for root in roots)
+
+
+def _roots(level: sp.Expr, variable: sp.Symbol) -> list[sp.Expr] | None:
+    """Points that include the zeros of a low polynomial in the variable and its absolute values."""
+    for size in sorted(level.atoms(sp.Abs), key=sp.default_sort_key):
+        if size.has(variable) and len(level.atoms(sp.Abs)) == 1:
+            sides = [_roots(level.xreplace({size: s * size.args[0]}), variable) for s in (1, -1)]
+            return None if None in sides else [root for side in sides for root in side or []]
+    if not level.has(variable) or not level.is_polynomial(variable):
+        return None
+    if any(power.has(variable) and power.exp > _MAX_DEGREE for power in level.atoms(sp.Pow)):
+        return None
+    polynomial = sp.Poly(level, variable)
+    if polynomial.degree() > _MAX_DEGREE:
+        return None
+    return [root for root in sp.roots(polynomial) if root.is_real is not False]

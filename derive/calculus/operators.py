@@ -1,0 +1,75 @@
+"""The generator, its adjoint and Itô's formula, for a scalar model or a system."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import sympy as sp
+
+from derive.calculus.kinks import weak_derivative
+from derive.errors import ModelError
+from derive.expressions import ExprLike, as_expr, unify
+
+if TYPE_CHECKING:
+    from derive.sde import SDE
+
+
+class Parts(NamedTuple):
+    """A model as matrices, whether it is scalar or not."""
+
+    states: tuple[sp.Symbol, ...]
+    time: sp.Symbol
+    drift: sp.ImmutableMatrix
+    noise: sp.ImmutableMatrix
+
+
+def parts_with(sde: SDE, *expressions: sp.Basic) -> tuple[Any, ...]:
+    """The model's Parts, then the expressions, with symbols of one name made one symbol."""
+    states, drift, noise = (
+        (sde.state, sde.drift, sde.noise)
+        if sde.is_system
+        else ([sde.state], [sde.drift], [sde.noise])
+    )
+    column, time, drift, noise, *rest = unify(
+        sp.Tuple(*states),
+        sde.time,
+        sp.ImmutableMatrix(drift),
+        sp.ImmutableMatrix(noise),
+        *expressions,
+    )
+    return Parts(tuple(column), time, drift, noise), *rest
+
+
+def generator(sde: SDE, function: ExprLike) -> sp.Expr:
+    """L F = Σ drift_i ∂_i F + ½ Σ (B Bᵀ)_ij ∂_i ∂_j F."""
+    model, F = parts_with(sde, as_expr(function, "the function"))
+    return _generator(model, [weak_derivative(F, state) for state in model.states])
+
+
+def _generator(model: Parts, gradient: list[sp.Expr]) -> sp.Expr:
+    terms = [drift * slope for drift, slope in zip(model.drift, gradient, strict=True)]
+    for (i, j), covariance in (model.noise * model.noise.T).todok().items():
+        terms.append(covariance * weak_derivative(gradient[i], model.states[j]) / 2)
+    return sp.Add(*terms)
+
+
+def fokker_planck(sde: SDE, density: ExprLike) -> sp.Expr:
+    """L* p = -Σ ∂_i (drift_i p) + ½ Σ ∂_i ∂_j ((B Bᵀ)_ij p)."""
+    model, p = parts_with(sde, as_expr(density, "the density"))
+    flux = [drift * p for drift in model.drift]
+    for (i, j), covariance in (model.noise * model.noise.T).todok().items():
+        flux[i] -= weak_derivative(covariance * p, model.states[j]) / 2
+    return -sp.Add(*map(weak_derivative, flux, model.states))
+
+
+def ito_coefficients(sde: SDE, function: ExprLike) -> tuple[sp.Expr, sp.ImmutableMatrix]:
+    """The coefficient of dt in dF(X, t), and the row of coefficients of the dW."""
+    model, F = parts_with(sde, as_expr(function, "the function"))
+    gradient = [weak_derivative(F, state) for state in model.states]
+    noise = sp.ImmutableMatrix([gradient]) * model.noise
+    if noise.has(sp.DiracDelta):
+        raise ModelError(
+            f"Itô's formula needs a continuous function, and {F} jumps or cannot be shown not to. "
+            "Make its branches meet, or write it with abs, min or max."
+        )
+    return weak_derivative(F, model.time) + _generator(model, gradient), noise
