@@ -1,0 +1,5 @@
+"""Formulas as functions."""
+
+from codegen.bare import vectorize
+
+__all__ = ["vectorize"]
