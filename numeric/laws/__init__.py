@@ -1,0 +1,1 @@
+"""Whole distributions, from one solver for the forward and the backward equation."""

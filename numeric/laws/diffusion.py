@@ -1,0 +1,287 @@
+"""From the symbolic model to the forward and backward equations."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+import sympy as sp
+
+from codegen.functions import vectorize
+from derive.errors import InputError, ModelError
+from derive.expressions import as_expr, substitute, t, x
+from derive.sde import SDE
+from numeric.laws import landmarks
+from numeric.laws.basis import Array
+from numeric.laws.chart import Chart, Coefficients, Log, Logit, Sinh
+from numeric.laws.ends import End, Fate, distant_end, is_singular, runs_away
+from numeric.laws.equation import Equation, OfTime, constant
+
+SIDES = ("lower", "upper")
+
+
+@dataclass(frozen=True)
+class Model:
+    """A scalar SDE with no parameters left, in x and t, on the times from 0 to `span`."""
+
+    drift: sp.Expr
+    noise: sp.Expr
+    start: sp.Expr
+    span: float
+    epoch: float  # the user's time at t = 0
+
+    @classmethod
+    def of(
+        cls, sde: SDE, values: Mapping[str, sp.Expr], start: sp.Expr, t0: sp.Expr, span: float
+    ) -> Model:
+        """The model with `values` put in, and its clock set to 0 at t0."""
+        names = {**values, sde.state.name: x, sde.time.name: t + t0}
+        drift, noise = substitute(sde.drift, names), substitute(sde.noise, names)
+        if sp.Tuple(drift, noise).has(sp.nan, sp.zoo, sp.I):
+            raise ModelError("These values make the model undefined or complex. Check `params`.")
+        if noise == 0:
+            raise ModelError("The noise is zero, so there is no law to find. Give a noise.")
+        return cls(drift, noise, start, span, float(t0))
+
+    @cached_property
+    def field(self) -> Coefficients:
+        """The drift and the diffusivity at (x, t)."""
+        return Coefficients(self.drift, self.noise)
+
+    @cached_property
+    def switches(self) -> set[sp.Expr]:
+        """Expressions that change sign where the model is not smooth, or the noise vanishes."""
+        found = landmarks.switches(sp.Tuple(self.drift, self.noise))
+        return found | set(landmarks.factors(self.noise))
+
+    @property
+    def centre(self) -> float:
+        """The start, if that is finite."""
+        return float(self.start) if self.start.is_finite else 0.0
+
+    def bumps(self, low: float, high: float) -> Array:
+        """Places in (low, high) that fence in each narrow feature of the model."""
+        parts = sp.Tuple(self.drift, self.noise)
+        if all(part.is_polynomial(x) for part in parts):
+            return np.empty(0)
+        known = [self.centre, *(end for end in (low, high) if np.isfinite(end))]
+        fences = [
+            centre + width * np.array([-64, -16, -4, 0, 4, 16, 64])
+            for centre, width in landmarks.bumps(parts, x, landmarks.ladder(low, high, self.centre))
+            if 64 * width < np.ptp([centre, *known])
+        ]
+        places = landmarks.nearest(fences, self.centre)
+        return places[(places > low) & (places < high)]
+
+    def sample_times(self, until: float) -> Array:
+        """A few times at which to probe the model, irrational so as to miss its switches."""
+        varies = self.drift.has(t) or self.noise.has(t)
+        return until * (np.arange(7) + np.pi - 3) / 6.15 if varies else np.array([until])
+
+    def kinks(self, low: float, high: float) -> Array:
+        """The fixed places in (low, high) where the model is not smooth."""
+        fixed = [vectorize([x], s) for s in self.switches if s.free_symbols == {x}]
+        points = landmarks.ladder(low, high, self.centre) if fixed else np.empty(0)
+        return landmarks.nearest((landmarks.roots(s, points) for s in fixed), self.centre)
+
+    def exact(self, kink: float) -> sp.Expr:
+        """A kink as an exact number: the root of a linear switch where that is what it is."""
+        fixed = (s for s in self.switches if s.free_symbols == {x})
+        roots = (root for switch in fixed for root in _linear_roots(switch))
+        close = (root for root in roots if abs(float(root) - kink) <= 4 * np.spacing(abs(kink)))
+        return next(close, as_expr(kink)) if np.isfinite(kink) else sp.oo * int(np.sign(kink))
+
+    def walls(self, kinks: Array, times: Array) -> Array:
+        """The kinks at which the noise vanishes or a coefficient blows up."""
+        scales = np.abs(kinks - self.centre)
+        found = [
+            any(is_singular(self.field, kink, sign * (scale or 1.0), times) for sign in (-1, 1))
+            for kink, scale in zip(kinks, scales, strict=True)
+        ]
+        return kinks[np.array(found, dtype=bool)]
+
+
+class Diffusion:
+    """A model between two ends, in the chart that suits them.
+
+    An end in `reflecting` reflects if paths can reach it and come back.
+    """
+
+    def __init__(
+        self, model: Model, lower: sp.Expr, upper: sp.Expr, reflecting: tuple[bool, bool]
+    ) -> None:
+        self.model, self.bounds, self.reflecting = model, (lower, upper), reflecting
+        self.is_steady = not any(part.has(t) for part in (model.drift, model.noise, lower, upper))
+        self._grid = (
+            np.array([model.span]) if self.is_steady else landmarks.ladder(0, model.span, 0)
+        )
+        courses = np.array([_course(bound)(self._grid) for bound in self.bounds])
+        self.first = np.array([_course(bound)(np.zeros(1))[0] for bound in self.bounds])
+        self._check_start()
+        is_open = np.logical_and.accumulate(courses[0] < courses[1])
+        self.times = model.sample_times(self._grid[is_open][-1])
+        self.reach = courses[0, is_open].min(), courses[1, is_open].max()
+
+        kinks = model.kinks(*self.reach)
+        margin = 8 * np.spacing(np.abs(kinks))
+        self._kinks = kinks[(kinks > self.reach[0] + margin) & (kinks < self.reach[1] - margin)]
+        for wall in model.walls(self._kinks, self.times):
+            raise ModelError(
+                f"The noise vanishes, or the model is singular, at {wall:.6g}, inside the "
+                "interval. Make that point an end."
+            )
+        self.chart = self._choose_chart()
+        self.start = self.locate(model.start)
+
+    def _check_start(self) -> None:
+        lower, upper = self.first
+        start = float(self.model.start)
+        if not lower < upper:
+            raise InputError(
+                f"At the start the ends are {lower:g} and {upper:g}. Put the lower end first."
+            )
+        if not lower <= start <= upper:
+            raise InputError(
+                f"The start {start:g} is outside the interval from {lower:g} to {upper:g}. "
+                "Start between the ends."
+            )
+
+    def _choose_chart(self) -> Chart:
+        model, (lower, upper) = self.model, self.bounds
+        parts, start = (model.drift, model.noise), float(model.start)
+        finite = [end for end in self.first if np.isfinite(end)]
+        centre = start if np.isfinite(start) else finite[0] if finite else 0.0
+        gaps = [abs(end - centre) for end in finite]
+        scale = max(gaps, default=0.0) or abs(centre) or 1.0
+        singular = [
+            not bound.has(t)
+            and np.isfinite(end)
+            and is_singular(model.field, end, inward * (abs(end - centre) or scale), self.times)
+            for bound, end, inward in zip(self.bounds, self.first, (1, -1), strict=True)
+        ]
+        if all(singular):
+            return Logit(*parts, lower, upper)
+        if any(singular):
+            return Log(*parts, lower, 1) if singular[0] else Log(*parts, upper, -1)
+
+        # Measuring from the start keeps the digits of a small distance to an end.
+        origin = model.start if 0 < min(gaps, default=0) < 1e-3 * abs(centre) else sp.S.Zero
+        if np.isinf(start) or any(
+            np.isinf(end) and runs_away(model.field, centre, np.sign(end) * scale, self.times)
+            for end in self.first
+        ):
+            spread = np.sqrt(model.field(centre, self.times)[1].max() * model.span)
+            return Sinh(*parts, origin, max([*gaps, abs(centre - float(origin))]) or spread or 1.0)
+        return Chart(*parts, origin)
+
+    def locate(self, point: sp.Expr) -> float:
+        """The place of a fixed point in the chart."""
+        return float(self._track(point)(np.zeros(1))[0])
+
+    def _track(self, point: sp.Expr) -> OfTime:
+        course = _course(point - self.chart.origin)
+        return lambda time: self.chart.position(course(time))
+
+    @cached_property
+    def interior(self) -> float:
+        """The start, or a point within the interval if the start is at infinity in the chart."""
+        if np.isfinite(self.start):
+            return self.start
+        other = self.locate(self.bounds[self.start < 0])
+        return other + np.sign(self.start) / 2 if np.isfinite(other) else 0.0
+
+    def ends(self, haste: float) -> tuple[End, End]:
+        """Both ends. A singular one is cut where paths move `haste` times faster than usual."""
+        return self._end(0, haste), self._end(1, haste)
+
+    def _end(self, side: int, haste: float) -> End:
+        bound, reflects = self.bounds[side], self.reflecting[side]
+        if bound.has(t) or np.isfinite(self.locate(bound)):
+            return End(Fate.RETURNS if reflects else Fate.EXITS, self._track(bound))
+        if type(self.chart) is Chart:
+            return End(Fate.DRIFTS_AWAY, self._track(bound))
+        field = self.chart.coefficients
+        return distant_end(field, self.interior, 2 * side - 1, self.times, haste, reflects)
+
+    @cached_property
+    def _moving_kinks(self) -> list[OfTime]:
+        both = (s for s in self.model.switches if s.free_symbols == {x, t})
+        return [self._track(root) for root in {r for s in both for r in _linear_roots(s)}]
+
+    @cached_property
+    def _fixed_kinks(self) -> Array:
+        return self.chart.position(
+            np.append(self._kinks, self.model.bumps(*self.reach)) - float(self.chart.origin)
+        )
+
+    @cached_property
+    def _breaks(self) -> Array:
+        """The times at which the model or an end switches, or a moving kink meets something."""
+        if self.is_steady:
+            return np.empty(0)
+        switches = self.model.switches | landmarks.switches(sp.Tuple(*self.bounds))
+        signals: list[OfTime] = [vectorize([t], s) for s in switches if s.free_symbols == {t}]
+        tracks = [*self._moving_kinks, *map(constant, self._fixed_kinks)]
+        tracks += [self._track(bound) for bound in self.bounds if not bound.is_infinite]
+        if self._moving_kinks or any(bound.has(t) for bound in self.bounds):
+            signals += [_gap(one, other) for one, other in combinations(tracks, 2)]
+        parts = sp.Tuple(self.model.drift, self.model.noise, *self.bounds)
+        pulses = np.array([centre for centre, _ in landmarks.bumps(parts, t, self._grid)])
+        return np.unique(np.hstack([pulses, *(landmarks.roots(s, self._grid) for s in signals)]))
+
+    def equation(
+        self, ends: tuple[End, End], *, backward: bool = False, marks: tuple[float, ...] = ()
+    ) -> Equation:
+        """The forward equation in t, or the backward one in the time that remains."""
+        span, epoch = self.model.span, abs(self.model.epoch)
+        breaks = np.append(span - self._breaks[::-1] if backward else self._breaks, span)
+        margin = 32 * np.spacing(epoch + np.maximum(breaks, span * backward))
+        distinct = np.diff(breaks, append=np.inf) > 4 * margin
+        distinct &= breaks > 4 * margin
+        stops = np.column_stack([breaks - margin, breaks + margin])[distinct]
+        stops[-1, 1] = span
+        fixed = np.append(self._fixed_kinks, marks)
+
+        def clock(elapsed: Array) -> Array:
+            return span - np.maximum(elapsed, margin[-1]) if backward else elapsed
+
+        def coefficients(y: Array, elapsed: Array) -> tuple[Array, Array, Array]:
+            f, D = self.chart.coefficients(y, clock(elapsed))
+            one = np.ones_like(D)
+            return (1 / D, one, f / D) if backward else (one, D, -f)
+
+        def positions(elapsed: Array) -> Array:
+            moving = [kink(clock(elapsed)) for kink in self._moving_kinks]
+            return np.vstack([np.repeat(fixed[:, None], len(elapsed), axis=1), *moving])
+
+        lower, upper = (end.edge(clock, backward=backward) for end in ends)
+        return Equation(coefficients, (lower, upper), positions, stops)
+
+
+def _course(point: sp.Expr) -> OfTime:
+    """A point as a function of time. At t = 0 it is the limit, as for t log(exp(-1/t))."""
+    if not point.has(t):
+        return constant(float(point))
+    function = vectorize([t], point)
+    return lambda time: function(np.maximum(time, 1e-300))
+
+
+def _gap(one: OfTime, other: OfTime) -> OfTime:
+    def gap(time: Array) -> Array:
+        with np.errstate(invalid="ignore"):
+            return one(time) - other(time)
+
+    return gap
+
+
+def _linear_roots(switch: sp.Expr) -> Iterator[sp.Expr]:
+    """Where a switch that is linear in x, or in the modulus of such a thing, may vanish."""
+    for sign in (1, -1):
+        branch = switch.xreplace(
+            {part: sign * part.args[0] for part in switch.atoms(sp.Abs) if part.has(x)}
+        )
+        if branch.is_polynomial(x) and not (slope := branch.diff(x)).has(x) and slope != 0:
+            yield -branch.subs(x, 0) / slope

@@ -1,0 +1,209 @@
+"""The law of a random time, with the methods of scipy.stats."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from derive.display import Summary
+from derive.errors import AccuracyWarning, InputError, ModelError
+from numeric.laws.basis import Array
+from numeric.laws.measure import Measure
+from numeric.laws.refinement import Estimate
+
+# A moment warns if the paths left out may change it, or the solver's error may, by this fraction.
+TRUNCATION_LIMIT = 1e-6
+MOMENT_ERROR_LIMIT = 1e-3
+
+Statistic = Callable[[Measure], float]
+
+
+class TimeLaw(Summary):
+    """The law of a passage time or a last zero, on the times `t_span`.
+
+    `mass` is the probability that the event happens within the span, `beyond` that the path is
+    still running at its end, and `atom` that the time is exactly its start. `error` bounds the
+    absolute error of every probability. For one side of an interval, probabilities are joint with
+    leaving by that side, and moments are conditional on it.
+
+    >>> import sojourn as sj
+    >>> law = sj.passage_law(sj.Exit(sj.SDE(0), -1, 1), 0, 30)
+    >>> print(f"{law.cdf(1):.8f} {law.median():.6f} {law.mean():.6f}")
+    0.62922257 0.757496 1.000000
+    """
+
+    def __init__(self, name: str, estimate: Estimate) -> None:
+        self.name, self._estimate, self._measure = name, estimate, estimate.fine.measure
+        self.t_span = (self._measure.clock.first, self._measure.clock.last)
+        self.error = estimate.error()
+        self.mass = float(np.clip(self._measure.total, 0, 1))
+        self.beyond = float(np.clip(estimate.fine.beyond, 0, 1))
+        self.atom = float(np.clip(self._measure.atoms[0], 0, 1))
+
+    def pdf(self, t: ArrayLike) -> Any:
+        """The density, which is never negative. It leaves out any atom."""
+        return self._at(t, self._measure.density, 0.0, 0.0)
+
+    def cdf(self, t: ArrayLike) -> Any:
+        """The probability that the event has happened by t."""
+        return self._at(t, lambda t: np.clip(self._measure.up_to(t), 0, 1), 0.0, self.mass)
+
+    def sf(self, t: ArrayLike) -> Any:
+        """1 - cdf: it counts paths that run past the span, and those that leave by another side."""
+        rest = min(self.beyond + max(self._estimate.fine.elsewhere, 0.0), 1.0)
+        return self._at(t, lambda t: np.clip(rest + self._measure.after(t), 0, 1), 1.0, rest)
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """The first time at which cdf reaches q.
+
+        It is infinite if cdf never gets there, and NaN, with a warning, if it may get there after
+        the span.
+        """
+        levels = _numbers(q, "probabilities")
+        if np.any((levels < 0) | (levels > 1)):
+            raise InputError("A quantile needs a probability. Give values from 0 to 1.")
+        times = self._measure.quantile(np.nan_to_num(levels))
+        late = levels > self.mass + self.error
+        never = levels > self.mass + self.beyond + self.error
+        if np.any(late & ~never):
+            self._warn_beyond(f"Quantiles above {self.mass:.6g} are not known, and are NaN")
+        times = np.where(levels == 1, self._last_time(), times)
+        return _plain(np.where(never, np.inf, np.where(late | np.isnan(levels), np.nan, times)))
+
+    def _last_time(self) -> float:
+        return self._estimate.fine.last_time
+
+    def isf(self, q: ArrayLike) -> Any:
+        """The first time at which sf falls to q: ppf(1 - q)."""
+        return self.ppf(1 - _numbers(q, "probabilities"))
+
+    def median(self) -> float:
+        """ppf(1/2)."""
+        return float(self.ppf(0.5))
+
+    def mean(self, *, truncated: bool = False) -> float:
+        """The mean time, given that the event happens within the span.
+
+        That is not the whole mean if paths run past the span, so then it warns, unless
+        `truncated` says that this is what is wanted. So do `std`, `var` and `moment`.
+        """
+        return self._statistic("mean", _mean, 1, truncated, unit=self._typical())
+
+    def var(self, *, truncated: bool = False) -> float:
+        """The variance, given that the event happens within the span."""
+        return self._statistic("variance", _variance, 2, truncated, about=_mean)
+
+    def std(self, *, truncated: bool = False) -> float:
+        """The standard deviation, given that the event happens within the span."""
+        return self._statistic("variance", _variance, 2, truncated, about=_mean) ** 0.5
+
+    def moment(self, order: int, *, truncated: bool = False) -> float:
+        """The mean of the time to a power, given that the event happens within the span."""
+        if not isinstance(order, int | np.integer) or not 0 <= order <= 20:
+            raise InputError(f"Cannot take a moment of order {order!r}. Give an integer, 0 to 20.")
+
+        def moment(measure: Measure) -> float:
+            return measure.integral(lambda t: t**order) / measure.total
+
+        return self._statistic("moment", moment, order, truncated, unit=self._typical() ** order)
+
+    def _typical(self) -> float:
+        """The size of the time, which the mean of a signed time may understate."""
+        return abs(self._measure.integral(np.abs)) / max(self.mass, self.error)
+
+    def _statistic(
+        self,
+        name: str,
+        statistic: Statistic,
+        order: int,
+        truncated: bool,
+        *,
+        unit: float = 0.0,
+        about: Statistic = lambda _: 0.0,
+    ) -> float:
+        if self.mass <= self.error:
+            raise ModelError(
+                f"There is no {name} to give: within the error {self.error:.1e}, the event does "
+                f"not happen by t = {self.t_span[1]:g}. Raise t_max, or derive it with Exit."
+            )
+        value = statistic(self._measure)
+        unit = max(unit, abs(value))
+        # Paths that outlast the span are taken to go on leaving at the present rate.
+        last = self.t_span[1]
+        wait = (
+            self.beyond / max(self._estimate.fine.final_rate, self.beyond / last / 1e6, 1e-300)
+            if self.beyond
+            else 0.0
+        )
+        omitted = self.beyond / self.mass * abs(last + order * wait - about(self._measure)) ** order
+        if not truncated and order and omitted > TRUNCATION_LIMIT * unit:
+            self._warn_beyond(
+                f"This {name} is of the paths that leave by then, not of all",
+                ", or pass truncated=True",
+            )
+        elif abs(value - statistic(self._estimate.coarse.measure)) > MOMENT_ERROR_LIMIT * unit:
+            warnings.warn(
+                f"This {name} is uncertain, as it rests on probabilities near the law's error "
+                f"{self.error:.1e}. Lower the tolerance, or derive it with Exit.",
+                AccuracyWarning,
+                stacklevel=3,
+            )
+        return value
+
+    def _at(
+        self, t: ArrayLike, within: Callable[[Array], Array], before: float, after: float
+    ) -> Any:
+        times, (first, last) = _numbers(t, "times"), self.t_span
+        late = times > last + 4 * np.spacing(abs(last))
+        if self.beyond > self.error and late.any():
+            self._warn_beyond("Later values are not known, and are NaN")
+            after = np.nan
+        values = within(np.clip(np.nan_to_num(times), first, last))
+        return _plain(
+            np.select([np.isnan(times), times < first, late], [np.nan, before, after], values)
+        )
+
+    def _warn_beyond(self, consequence: str, or_else: str = "") -> None:
+        warnings.warn(
+            f"At t_max = {self.t_span[1]:g} paths are still running, with probability "
+            f"{self.beyond:.3g}. {consequence}. Raise t_max{or_else}.",
+            AccuracyWarning,
+            stacklevel=4,
+        )
+
+    def _title(self) -> str:
+        return f"Law of the {self.name}, for t from {self.t_span[0]:g} to {self.t_span[1]:g}"
+
+    def _rows(self) -> Sequence[tuple[str, Any]]:
+        rows: list[tuple[str, Any]] = [("probability", self.mass)]
+        if self.atom > self.error:
+            rows.append((f"of which at t = {self.t_span[0]:g}", self.atom))
+        if self.beyond > self.error:
+            rows.append(("still running", self.beyond))
+        if self.mass > 1e3 * self.error:
+            given = f", given by t = {self.t_span[1]:g}" if self.beyond > self.error else ""
+            rows.append((f"mean{given}", _mean(self._measure)))
+            rows.append((f"sd{given}", _variance(self._measure) ** 0.5))
+        return [*rows, ("error", f"{self.error:.1e}")]
+
+
+def _mean(measure: Measure) -> float:
+    return measure.integral(lambda t: t) / measure.total
+
+
+def _variance(measure: Measure) -> float:
+    mean = _mean(measure)
+    return max(measure.integral(lambda t: (t - mean) ** 2) / measure.total, 0.0)
+
+
+def _numbers(values: Any, what: str) -> Array:
+    try:
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"Cannot read these {what}. Give a number or an array of them.") from None
+
+
+def _plain(values: Array) -> Any:
+    return values if values.ndim else float(values)

@@ -1,0 +1,104 @@
+"""The law of the time at which a path leaves an interval."""
+
+import numpy as np
+import sympy as sp
+
+from derive.errors import InputError, ModelError
+from derive.exit import Exit
+from derive.expressions import ExprLike, Values, as_expr, as_float, named_values, substitute, t
+from numeric.laws.basis import Array
+from numeric.laws.chart import Chart
+from numeric.laws.diffusion import SIDES, Diffusion, Model
+from numeric.laws.ends import Fate
+from numeric.laws.forward import forward_march
+from numeric.laws.law import TimeLaw
+from numeric.laws.march import Resolution
+from numeric.laws.measure import Clock, Measure
+from numeric.laws.modes import by_modes
+from numeric.laws.refinement import TOLERANCE, Estimate, Solution, read_tolerance, refine
+
+
+def passage_law(
+    exit: Exit,
+    x0: ExprLike,
+    t_max: ExprLike,
+    *,
+    side: str | None = None,
+    params: Values | None = None,
+    tolerance: ExprLike = TOLERANCE,
+) -> TimeLaw:
+    """The law of the exit time of paths that start from x0 at t = 0, up to `t_max`.
+
+    Drift, noise and ends may depend on time. With `side="lower"` or `"upper"` it is the law of
+    leaving there, not renormalised. It warns if its `.error` is above `tolerance`.
+
+    >>> import sojourn as sj
+    >>> collapsing = sj.Exit(sj.SDE("v"), "t/2 - 1", "1 - t/2")
+    >>> law = sj.passage_law(collapsing, 0, 2, side="upper", params={"v": 1})
+    >>> print(f"{law.mass:.4f} {law.mean():.4f}")
+    0.8089 0.4906
+    """
+    if not isinstance(exit, Exit):
+        raise InputError("passage_law needs an Exit. Give Exit(sde, lower, upper).")
+    if side not in (None, *SIDES):
+        raise InputError(f"Unknown side {side!r}. Use 'lower', 'upper' or None.")
+    exit.sde.require_scalar("passage_law")
+    names = [symbol.name for symbol in exit.parameters]
+    values = named_values(params, names, names)
+    span = as_float(t_max, "t_max", values)
+    if not 0 < span < np.inf:
+        raise InputError(f"t_max is {span:g}. Give a positive, finite time.")
+    as_float(x0, "the start", values)
+    model = Model.of(exit.sde, values, substitute(as_expr(x0), values), sp.S.Zero, span)
+    lower, upper = (
+        substitute(end, {**values, exit.sde.time.name: t}) for end in (exit.lower, exit.upper)
+    )
+    reflecting = (exit.reflecting == "lower", exit.reflecting == "upper")
+    counted = np.array([side in (None, name) for name in SIDES])
+    estimate = exit_times(
+        Diffusion(model, lower, upper, reflecting), counted, read_tolerance(tolerance)
+    )
+    return TimeLaw("exit time" if side is None else f"exit time at the {side} end", estimate)
+
+
+def exit_times(diffusion: Diffusion, counted: Array, tolerance: float) -> Estimate:
+    """The law of leaving by the sides that are `counted`."""
+    if diffusion.is_steady and type(diffusion.chart) is Chart:
+        equation = diffusion.equation(diffusion.ends(haste=np.inf))
+        estimate = by_modes(equation, diffusion.start, counted, diffusion.model.span)
+        if estimate is not None and estimate.error() <= tolerance:
+            return estimate
+    return refine(lambda resolution: _by_marching(diffusion, counted, resolution), tolerance)
+
+
+def _by_marching(diffusion: Diffusion, counted: Array, resolution: Resolution) -> Solution:
+    clock = Clock(0.0, diffusion.model.span)
+    ends = diffusion.ends(resolution.haste)
+    fates = np.array([end.fate for end in ends])
+    exits = fates == Fate.EXITS
+    if np.any(exits & diffusion.reflecting):
+        raise ModelError("Paths that reach this end cannot come back. Leave out `reflecting`.")
+    if np.any(at_once := exits & (diffusion.first == float(diffusion.model.start))):
+        mass = float(at_once @ counted)
+        return Solution(Measure.atom(clock, mass), elsewhere=1 - mass, last_time=0.0)
+
+    march = forward_march(diffusion, ends, resolution, floor=1e-5).finish()
+    records = march.records
+    jumps = np.array([record.jumps for record in records])
+    outflow = np.array([record.outflow for record in records])
+    if np.any(jumps[:, fates == Fate.RETURNS] > resolution.tolerance):
+        raise ModelError("A reflecting end jumps over paths. Make it move continuously.")
+    # Nothing leaves before the first step, or after the last.
+    edges = np.array([0.0, *(record.start for record in records), records[-1].end, clock.last])
+    atoms = np.pad(jumps @ (exits & counted), 1)
+    terms = np.pad((exits & counted) @ outflow, ((1, 1), (0, 0)))
+    panels = len(atoms) - (march.time >= clock.last)
+    return Solution(
+        Measure(clock, edges[: panels + 1], atoms[:panels], terms[:panels]),
+        beyond=march.profile.rise + march.passed @ ~exits
+        if march.time >= clock.last or (~exits & (fates != Fate.RETURNS)).any()
+        else 0.0,
+        elsewhere=march.passed @ (exits & ~counted),
+        doubt=abs(march.passed @ (fates == Fate.UNKNOWN)),
+        final_rate=(exits @ outflow[-1]).sum() / (records[-1].end - records[-1].start),
+    )

@@ -1,0 +1,87 @@
+"""The error estimate: solve afresh, more finely each time, until two solutions agree."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from derive.errors import AccuracyError, AccuracyWarning, InputError
+from derive.expressions import ExprLike, as_float
+from numeric.laws.march import Resolution
+from numeric.laws.measure import Measure
+
+# They differ in degree, stages, mesh, steps, first instant and cuts, so they share no error.
+RESOLUTIONS = (
+    Resolution(10, 6, 1e-7),
+    Resolution(12, 7, 3e-9),
+    Resolution(14, 8, 1e-10),
+    Resolution(16, 9, 5e-12),
+)
+TOLERANCE = 1e-6
+LEAST_ERROR = 1e-11
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A law at one resolution."""
+
+    measure: Measure
+    beyond: float = 0.0  # the probability of running on past the span
+    elsewhere: float = 0.0  # the probability of leaving by the other end
+    doubt: float = 0.0  # an error that comparison would not show
+    final_rate: float = 0.0  # the density of leaving by either end, at the end of the span
+    last_time: float = np.inf  # the latest time that is possible
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A solution, and the coarser one that vouches for it."""
+
+    fine: Solution
+    coarse: Solution
+
+    def _differences(self, method: Callable[..., np.ndarray]) -> np.ndarray:
+        fine, coarse = self.fine.measure, self.coarse.measure
+        times = np.vstack([fine.samples(5), coarse.samples(5)])
+        return np.abs(method(fine, times) - method(coarse, times))
+
+    def error(self) -> float:
+        """The error of any probability."""
+        fine = self.fine
+        unbalanced = abs(fine.measure.total + fine.beyond + fine.elsewhere - 1)
+        apart = max(self._differences(Measure.up_to).max(), abs(fine.beyond - self.coarse.beyond))
+        return float(2 * (apart + unbalanced + fine.doubt) + LEAST_ERROR)
+
+
+def read_tolerance(tolerance: ExprLike) -> float:
+    """The user's tolerance, checked."""
+    value = as_float(tolerance, "the tolerance")
+    if not 1e-10 <= value <= 0.1:
+        raise InputError(f"The tolerance {value:g} is out of range. Give one from 1e-10 to 0.1.")
+    return value
+
+
+def refine(solve: Callable[[Resolution], Solution], tolerance: float) -> Estimate:
+    """The first solution that is within the tolerance, or the best there is, with a warning."""
+    first = 0 if tolerance >= 1e-8 else 1
+    best = Estimate(coarse=solve(RESOLUTIONS[first]), fine=solve(RESOLUTIONS[first + 1]))
+    for resolution in RESOLUTIONS[first + 2 :]:
+        if best.error() <= tolerance or best.fine.doubt > tolerance:
+            break
+        try:
+            best = Estimate(coarse=best.fine, fine=solve(resolution))
+        except AccuracyError:
+            break
+    error = best.error()
+    remedy = "Shorten the span, or simulate."
+    if not error < 0.1:
+        raise AccuracyError(f"The law could not be resolved: its error is {error:.1g}. {remedy}")
+    if error > tolerance:
+        warnings.warn(
+            f"The law's error is estimated at {error:.1e}, above the tolerance {tolerance:g}: "
+            f"the model has more detail than the solver can follow. {remedy}",
+            AccuracyWarning,
+            stacklevel=3,
+        )
+    return best
