@@ -1,0 +1,88 @@
+"""What a kernel is compiled from. Everything else reaches it at run time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum, IntEnum
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from codegen.kernel.formulas import Shape
+    from codegen.kernel.lanes import Lanes
+    from codegen.kernel.path import Path
+
+SIDES = (("lower", 1.0), ("upper", -1.0))  # with the direction that leads inwards
+
+
+class Kind(Enum):
+    """How the kernel treats an end."""
+
+    OPEN = "open"  # infinitely far
+    ABSORBING = "absorbing"
+    REFLECTING = "reflecting"
+    SINGULAR = "singular"  # the noise vanishes or a coefficient diverges, a finite time away
+    NATURAL = "natural"  # a finite point that takes for ever to approach
+
+
+class Status(IntEnum):
+    """Why a path ended."""
+
+    LOWER = -1
+    TIME_UP = 0
+    UPPER = 1
+    PAST_LOWER_CUTOFF = -2
+    PAST_UPPER_CUTOFF = 2
+    STEP_LIMIT = 3
+    BLOWN_UP = 4
+    OBSERVER = 5
+
+
+class Step(NamedTuple):
+    """A step of a scalar path. One that ends the path is cut short at the end, in x1 and h."""
+
+    t: Lanes
+    h: Lanes
+    x0: Lanes
+    x1: Lanes
+    noise: Lanes  # at x0
+    push: Lanes  # how far a reflecting end moved the path: positive from the lower end
+
+
+@dataclass(frozen=True)
+class Observer:
+    """What is recorded along a path. Its methods are traced once, as if for a single path.
+
+    Subclasses are frozen dataclasses whose fields hold only what changes the code; numbers and
+    arrays come from `path.number` and `path.load`.
+    """
+
+    def begin(self, path: Path) -> None:
+        """Give variables their first values."""
+
+    def longest_step(self, path: Path, drift: Lanes, noise: Lanes) -> Lanes | None:
+        """A limit on the next step, which is heeded when steps adapt."""
+        return None
+
+    def step(self, path: Path, step: Step) -> None:
+        """Account for a step of a scalar path. `path.finish(Status.OBSERVER)` ends the path."""
+
+    def arrive(self, path: Path, stop: Lanes) -> None:
+        """The path has landed on the stop with this index."""
+
+    def end(self, path: Path) -> None:
+        """Record what was gathered."""
+
+
+@dataclass(frozen=True)
+class Design:
+    """The shape of a simulation. Shapes take the components of the state, then the time."""
+
+    drift: tuple[Shape, ...]
+    noise: tuple[tuple[tuple[int, Shape], ...], ...]  # by column: (row, entry) where not zero
+    method: str
+    kinds: tuple[Kind, Kind] = (Kind.OPEN, Kind.OPEN)
+    moving: tuple[Shape | None, Shape | None] = (None, None)  # an end's position, if it moves
+    adaptive: bool = False
+    cutoffs: bool = False
+    clipped: tuple[int, ...] = ()  # components of a system that have a domain to keep to
+    observers: tuple[Observer, ...] = ()

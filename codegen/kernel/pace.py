@@ -1,0 +1,62 @@
+"""The length of a scalar path's next step, where that depends on where the path is.
+
+It depends on the past alone, so adapting it adds no bias of its own.
+"""
+
+from codegen.kernel.design import Kind
+from codegen.kernel.ends import in_singular_zone
+from codegen.kernel.lanes import Lanes
+from codegen.kernel.path import Path
+
+_FORESIGHT = 2.5  # standard deviations of a step, over which the coefficients are probed
+_LEAST_SHARE = 1e-3  # of the usual step: a jump in a coefficient would shrink steps for ever
+
+
+def travel_time(distance: Lanes, drift: Lanes, noise: Lanes) -> Lanes:
+    """Roughly how long it takes to cover a distance, by diffusion or by drift."""
+    return distance * distance / (noise * noise).at_least(abs(drift) * distance)
+
+
+def next_step(path: Path, drift: Lanes, noise: Lanes) -> Lanes:
+    """At most dt near the start, and a share `fineness` of every local time scale."""
+    x, h, fineness = path.x, path.number("dt"), path.number("fineness")
+    if path.design.adaptive:
+        outside = (path.number("home.lower") - x).at_least(x - path.number("home.upper"))
+        h = h.at_least(travel_time(outside.at_least(0.0), drift, noise) * fineness)
+        h = h.at_most(path["pace"] * 2.0).at_most(path.number("longest dt"))
+    for _, name, _ in path.sides(Kind.SINGULAR, Kind.NATURAL):
+        distance = abs(x - path.number(name))
+        limit = travel_time(distance, drift, noise) * fineness * 2.0
+        h = (limit > 0.0).select(h.at_most(limit), h)
+    if path.design.adaptive:
+        h = _resolving(path, h, drift, noise)
+    if path.sides(Kind.SINGULAR):
+        h = in_singular_zone(path, x).select(path.number("zone.dt"), h)
+    path["pace"] = h
+    return h
+
+
+def _resolving(path: Path, h: Lanes, drift: Lanes, noise: Lanes) -> Lanes:
+    """Shorten a step until the coefficients change little across it."""
+    x, t, fineness = path.x, path.t, path.number("fineness")
+    stride = noise * h.sqrt() * _FORESIGHT + abs(drift) * h
+    lower, upper = path.end(0, t), path.end(1, t)
+    probes = (x - stride).at_least(lower), (x + stride).at_most(upper)
+    per_length = 0.5 / stride
+    below, above = (path.drift(probe, t) - drift for probe in probes)
+    rate = (abs(below) + abs(above)) * per_length
+    if path.field.multiplicative:
+        below, above = (path.noise(probe, t) - noise for probe in probes)
+        slope = (abs(below) + abs(above)) * per_length
+        whole = (probes[0] > lower) & (probes[1] < upper)
+        bend = whole.select(abs(below + above), 0.0) * per_length * per_length * 4.0
+        rate += slope * slope + noise * bend + abs(drift) * slope / noise.at_least(slope * stride)
+    if any(path.design.moving) and Kind.OPEN not in path.design.kinds:
+        rate = rate.at_least(1.0 / travel_time(upper - lower, drift, noise))
+    span = abs(x - path.number("x0.0")) + path.number("length")
+    least = path.number("dt").at_most(travel_time(span, drift, noise) * fineness) * _LEAST_SHARE
+    h = h.at_most((fineness / rate).at_least(least))
+    for observer in path.design.observers:
+        if (limit := observer.longest_step(path, drift, noise)) is not None:
+            h = h.at_most(limit)
+    return h

@@ -1,0 +1,152 @@
+"""Variables, branches, loops and memory for code that is written as if for one path.
+
+Inside `with program.where(condition):` assignments and stores reach only the lanes where the
+condition holds, and the block is skipped when it holds in none. No lane can affect another.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from llvmlite import ir
+
+from codegen.kernel.lanes import MASK, REAL, WIDTH, WORD, Lanes, Operand
+
+ENTRY = "kernel"
+_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
+_POINTERS = ir.VectorType(REAL.element.as_pointer(), WIDTH)
+
+
+class Program:
+    """A function under construction. Its run-time inputs are named as they are first used."""
+
+    def __init__(self) -> None:
+        self.module = ir.Module()
+        signature = ir.FunctionType(ir.VoidType(), [REAL.element.as_pointer(), _INT64.as_pointer()])
+        function = ir.Function(self.module, signature, ENTRY)
+        self._entry = ir.IRBuilder(function.append_basic_block())
+        self._body = function.append_basic_block()
+        self.builder = ir.IRBuilder(self._body)
+        self.numbers: dict[str, Lanes] = {}
+        self.words: dict[str, Lanes] = {}
+        self._variables: dict[str, ir.Value] = {}
+        self.lane = Lanes(self.builder, ir.Constant(WORD, [_INT64(i) for i in range(WIDTH)]))
+        self._everywhere = self._active = self.lane.like(True, MASK)
+
+    def source(self) -> str:
+        """Close the function and return its LLVM text."""
+        self._entry.branch(self._body)
+        self.builder.ret_void()
+        return str(self.module)
+
+    def constant(self, value: Operand) -> Lanes:
+        """A number fixed at compile time: a bool is a mask, anything else a double."""
+        return self.lane.like(value, MASK if isinstance(value, bool) else REAL)
+
+    def number(self, name: str) -> Lanes:
+        """A double given at run time."""
+        return self._input(name, self.numbers, 0)
+
+    def word(self, name: str) -> Lanes:
+        """An integer given at run time, or the address of an array."""
+        return self._input(name, self.words, 1)
+
+    def _input(self, name: str, known: dict[str, Lanes], argument: int) -> Lanes:
+        if name not in known:
+            address = self._entry.gep(self._entry.function.args[argument], [_INT32(len(known))])
+            known[name] = self._spread(self._entry, self._entry.load(address))
+        return known[name]
+
+    def _spread(self, builder: ir.IRBuilder, scalar: ir.Value) -> Lanes:
+        empty = ir.Constant(ir.VectorType(scalar.type, WIDTH), ir.Undefined)
+        first = builder.insert_element(empty, scalar, _INT32(0))
+        zeros = ir.Constant(ir.VectorType(_INT32, WIDTH), None)
+        return Lanes(self.builder, builder.shuffle_vector(first, empty, zeros))
+
+    def __getitem__(self, name: str) -> Lanes:
+        return Lanes(self.builder, self.builder.load(self._variables[name]))
+
+    def __setitem__(self, name: str, value: Operand) -> None:
+        """Assign to a variable in the active lanes. Its first assignment declares it."""
+        new = self.constant(value)
+        if name not in self._variables:
+            self._variables[name] = self._entry.alloca(new.kind)
+            self._entry.store(ir.Constant(new.kind, None), self._variables[name])
+        if self._active is not self._everywhere:
+            new = self._active.select(new, self[name])
+        self.builder.store(new.value, self._variables[name])
+
+    @contextmanager
+    def _masked(self, mask: Lanes) -> Iterator[None]:
+        outer, self._active = self._active, mask
+        yield
+        self._active = outer
+
+    def _any(self, mask: Lanes) -> ir.Value:
+        return self.builder.icmp_unsigned("!=", mask.packed(), ir.IntType(WIDTH)(0))
+
+    @contextmanager
+    def where(self, condition: Lanes) -> Iterator[None]:
+        """An `if`. Values leave the block through variables only."""
+        mask = self._active & condition
+        with self.builder.if_then(self._any(mask)), self._masked(mask):
+            yield
+
+    @contextmanager
+    def loop(self, condition: Callable[[], Lanes], *, masked: bool = True) -> Iterator[None]:
+        """A `while`. Unmasked, every lane goes on for as long as the condition holds in any."""
+        test, body, after = (self.builder.append_basic_block() for _ in range(3))
+        self.builder.branch(test)
+        self.builder.position_at_end(test)
+        mask = self._active & condition()
+        self.builder.cbranch(self._any(mask), body, after)
+        self.builder.position_at_end(body)
+        with self._masked(mask if masked else self._active):
+            yield
+        self.builder.branch(test)
+        self.builder.position_at_end(after)
+
+    @contextmanager
+    def repeat(self, times: int) -> Iterator[None]:
+        """A loop of fixed length, compiled once."""
+        before, body = self.builder.block, self.builder.append_basic_block()
+        self.builder.branch(body)
+        self.builder.position_at_end(body)
+        done = self.builder.phi(_INT32)
+        done.add_incoming(_INT32(0), before)
+        yield
+        following = self.builder.add(done, _INT32(1))
+        done.add_incoming(following, self.builder.block)
+        after = self.builder.append_basic_block()
+        self.builder.cbranch(self.builder.icmp_signed("<", following, _INT32(times)), body, after)
+        self.builder.position_at_end(after)
+
+    def take_tickets(self, counter: str) -> Lanes:
+        """Consecutive integers for the active lanes, from a counter that all lanes share."""
+        bits = self._spread(self.builder, self.builder.zext(self._active.packed(), _INT64))
+        tickets = self[counter] + (bits & ((1 << self.lane) - 1)).intrinsic("ctpop")
+        with self._masked(self._everywhere):
+            self[counter] += bits.intrinsic("ctpop")
+        return tickets
+
+    def is_raised(self, flag: str) -> Lanes:
+        """Whether another thread has set the first word of an array."""
+        address = self.builder.extract_element(self.word(flag).value, _INT32(0))
+        pointer = self.builder.inttoptr(address, _INT64.as_pointer())
+        return self._spread(self.builder, self.builder.load_atomic(pointer, "monotonic", 8)) > 0
+
+    def _addresses(self, array: str, index: Operand) -> ir.Value:
+        index = self.lane.like(index)
+        offset = (index.to_word() if index.kind == REAL else index) << 3
+        return self.builder.inttoptr((self.word(array) + offset).value, _POINTERS)
+
+    def load(self, array: str, index: Operand) -> Lanes:
+        """An element of an array of doubles. The index is not checked."""
+        arguments = self._addresses(array, index), _INT32(8), self._active.value
+        name = f"llvm.masked.gather.v{WIDTH}f64.v{WIDTH}p0"
+        return Lanes(self.builder, self.lane.call(name, REAL, *arguments, self.constant(0).value))
+
+    def store(self, array: str, index: Operand, value: Operand) -> None:
+        """Set an element of an array of doubles. The index is not checked."""
+        arguments = self._addresses(array, index), _INT32(8), self._active.value
+        name = f"llvm.masked.scatter.v{WIDTH}f64.v{WIDTH}p0"
+        self.lane.call(name, ir.VoidType(), self.constant(value).value, *arguments)

@@ -1,0 +1,141 @@
+"""The kernel: lanes take paths from a range, step them to their end, and take the next."""
+
+import math
+import threading
+from functools import lru_cache
+
+from codegen.kernel import ends
+from codegen.kernel.design import Design, Kind, Status, Step
+from codegen.kernel.lanes import Lanes
+from codegen.kernel.native import Native
+from codegen.kernel.pace import next_step
+from codegen.kernel.path import Path
+from codegen.kernel.schemes import SCHEMES, Start, Vector, euler
+
+_LANDING_SLACK = 1 + 1e-6  # a step stretches this much to land on a stop, leaving no sliver
+_COMPILING = threading.Lock()
+
+
+def kernel_for(design: Design) -> Native:
+    """The compiled kernel of a design, from memory, from disk or afresh."""
+    with _COMPILING:
+        return _kernel_for(design)
+
+
+@lru_cache(maxsize=256)
+def _kernel_for(design: Design) -> Native:
+    path = Path(design)
+    path["next row"] = path.lane.like(0)
+    path["row"] = path.lane.like(-1)
+    path["occupied"], path["running"] = True, False
+    # Tracing must meet each variable's first value before its uses; this block never runs.
+    with path.where(path.constant(False)):
+        _begin(path)
+    processes = range(len(design.noise))
+    with path.loop(lambda: path["occupied"] & ~path.is_raised("interrupt"), masked=False):
+        with path.where(path["occupied"] & ~path["running"]):
+            with path.where(path["row"] >= 0):
+                _end(path)
+            path["row"] = path.take_tickets("next row")
+            path["occupied"] = path["row"] < path.word("count")
+            with path.where(path["occupied"]):
+                _begin(path)
+        # Gaussians come in pairs, so paths start on even steps and take two at a time.
+        for j in processes:
+            path[f"normal.{j}"], path[f"spare.{j}"] = path.random.normals()
+        with path.repeat(2):
+            with path.where(path["running"]):
+                _step(path, [path[f"normal.{j}"] for j in processes])
+            for j in processes:
+                path[f"normal.{j}"] = path[f"spare.{j}"]
+    return Native(path)
+
+
+def _begin(path: Path) -> None:
+    path.random.seed(path.word("first") + path["row"])
+    for i in range(path.size):
+        path[f"x.{i}"] = path.number(f"x0.{i}")
+    path["elapsed"] = path["steps"] = path["stop"] = path["status"] = 0.0
+    path["stop time"] = path.number("first stop")
+    path["pace"] = math.inf
+    path["running"] = True
+    for observer in path.design.observers:
+        observer.begin(path)
+    with path.where(abs(path.number("start status")) > 0.0):
+        path.finish(path.number("start status"))
+
+
+def _end(path: Path) -> None:
+    for name in ("elapsed", "steps", "status"):
+        path.record(name, path[name])
+    for i, value in enumerate(path.clipped(path.state)):
+        path.record("final", value, i)
+    for observer in path.design.observers:
+        observer.end(path)
+
+
+def _step(path: Path, normals: Vector) -> None:
+    design, field, x, t = path.design, path.field, path.state, path.t
+    drift = field.drift(x, t)
+    noise = [field.noise(j, x, t) for j in range(len(normals))]
+    remaining = path["stop time"] - path["elapsed"]
+    if design.adaptive or path.sides(Kind.SINGULAR, Kind.NATURAL):
+        h = next_step(path, drift[0], abs(noise[0][0]))
+        lands = h * _LANDING_SLACK >= remaining
+        h = lands.select(remaining, h)
+        root_h = h.sqrt()
+    else:
+        lands = path.number("dt") * _LANDING_SLACK >= remaining
+        h = lands.select(remaining, path.number("dt"))
+        path["root h"] = path.number("dt").sqrt()
+        with path.where(lands):
+            path["root h"] = h.sqrt()
+        root_h = path["root h"]
+
+    start = Start(x, t, drift, noise, h, root_h, normals)
+    moved = SCHEMES[design.method](field, start)
+    # A scheme's trial points may lie where the model is undefined, as beyond an absorbing end.
+    for i, (value, plain) in enumerate(zip(moved, euler(field, start), strict=True)):
+        path[f"x.{i}"] = value.is_finite().select(value, plain)
+    path["h"] = h
+    if path.size == 1 and len(normals) == 1:
+        _meet_ends(path, Step(t, h, x[0], path.x, abs(noise[0][0]), path.constant(0.0)))
+    path["elapsed"] += path["h"]
+    path["steps"] += 1.0
+
+    finite = path.x.is_finite()
+    for value in path.state[1:]:
+        finite &= value.is_finite()
+    tired = path["steps"] >= path.number("max steps")
+    with path.where((lands | tired | ~finite) & path["running"]):
+        with path.where(lands & finite):
+            _land(path)
+        with path.where((tired | ~finite) & path["running"]):
+            path.finish(finite.select(Status.STEP_LIMIT, Status.BLOWN_UP))
+
+
+def _meet_ends(path: Path, step: Step) -> None:
+    path["push"] = 0.0
+    if path.sides(Kind.SINGULAR):
+        with path.where(ends.in_singular_zone(path, step.x0)):
+            ends.bessel_step(path, step.x0, step.t, step.h)
+    path["x.0"] = path.mirrored(path.x, step.t, Kind.SINGULAR, Kind.NATURAL)
+    ends.reflect(path, step._replace(x1=path.x))
+    ends.absorb(path, step._replace(x1=path.x))
+    taken = step._replace(x1=path.x, h=path["h"], push=path["push"])
+    for observer in path.design.observers:
+        observer.step(path, taken)
+    if path.design.cutoffs:
+        ends.cut_off(path)
+
+
+def _land(path: Path) -> None:
+    path["elapsed"] = path["stop time"]
+    for observer in path.design.observers:
+        observer.arrive(path, path["stop"])
+    path["stop"] += 1.0
+    more: Lanes = path["stop"] < path.number("stop count")
+    with path.where(more):
+        path["stop time"] = path.load("stops", path["stop"])
+    with path.where(~more):
+        path.finish(Status.TIME_UP)

@@ -1,0 +1,258 @@
+"""The survey of a scalar simulation: its ends, its scales, and from those its kernel."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from codegen.kernel.design import SIDES, Design, Kind, Observer, Status
+from derive.errors import InputError, ModelError
+from derive.expressions import as_float, substitute
+from numeric.simulation import edges, scales
+from numeric.simulation.edges import End, Germ
+from numeric.simulation.job import Job, common_inputs
+from numeric.simulation.model import Model
+from numeric.simulation.scales import FINENESS
+from numeric.simulation.settings import Settings
+
+_ZONE_STEPS = 8  # steps near a singular end, for each dt
+
+
+class Course:
+    """Where paths from `x0` can go within `span`, until they leave (lower, upper).
+
+    Without `ends` they are free. `landmarks` are points that an observer watches. `fixed_steps`
+    leaves the zeros of a smooth noise alone, so that a scheme runs exactly as it is written.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        x0: float,
+        ends: tuple[sp.Expr, sp.Expr] | None = None,
+        reflecting: str | None = None,
+        *,
+        span: float = math.inf,
+        landmarks: Sequence[float] = (),
+        fixed_steps: bool = False,
+    ) -> None:
+        self.model, self.x0, self.span, self.landmarks = model, x0, span, landmarks
+        self._bounded = ends is not None
+        given = [self._given_end(end, side) for side, end in enumerate(ends or (-sp.oo, sp.oo))]
+        _require_inside(x0, given[0].position, given[1].position)
+        self._steady = model.is_homogeneous and all(end.moving is None for end in given)
+        if math.isinf(x0):
+            self.x0 = self._enter_from_infinity(given)
+        self.ends = self._classify(given, reflecting, fixed_steps)
+        self.start_status = self._status_at_start()
+
+        lower, upper = (end.position for end in self.ends)
+        gaps = [abs(self.x0 - point) for point in (lower, upper, *landmarks)]
+        gap = max((gap for gap in gaps if gap < math.inf), default=0.0)
+        if math.isfinite(upper - lower):
+            self.length = upper - lower
+        else:
+            self.length = max(gap, scales.own_length(model, self.x0, gap or 1.0)) or 1.0
+        self.home = max(lower, self.x0 - self.length), min(upper, self.x0 + self.length)
+        self.far: list[scales.Far | None] = [None, None]
+        if self._bounded and self._steady:
+            self._look_far(landmarks)
+
+    def _given_end(self, expression: sp.Expr, side: int) -> End:
+        model, (name, inwards) = self.model, SIDES[side]
+        if model.sde.time in expression.free_symbols:
+            position = float(model.function(expression)(self.x0, model.t0))
+            if math.isnan(position):  # such as t log t at 0
+                position = float(model.function(expression)(self.x0, model.t0 + 1e-300))
+            if not math.isfinite(position):
+                raise InputError(f"The {name} end is not finite at the start. Check {expression}.")
+            return End(Kind.ABSORBING, position, int(inwards), exits=True, moving=expression)
+        position = as_float(substitute(expression, model.values), f"the {name} end")
+        kind = Kind.OPEN if math.isinf(position) else Kind.ABSORBING
+        return End(kind, position, int(inwards), exits=kind is Kind.ABSORBING)
+
+    def _enter_from_infinity(self, given: list[End]) -> float:
+        near, other = given if self.x0 < 0 else given[::-1]
+        anchor = other.position if math.isfinite(other.position) else 0.0
+        length = scales.own_length(self.model, anchor, 1.0) or 1.0
+        far = scales.look_far(self.model, near, anchor, max(length, abs(anchor)))
+        if far.no_time is None or not self._steady:
+            raise ModelError(
+                f"Paths cannot start at {self.x0}: they would take for ever to come in. "
+                "Give a finite start."
+            )
+        return far.no_time
+
+    def _classify(self, given: list[End], reflecting: str | None, fixed_steps: bool) -> list[End]:
+        model, x0 = self.model, self.x0
+        lower, upper = (end.position for end in given)
+        gaps = [gap for gap in (x0 - lower, upper - x0) if 0 < gap < math.inf]
+        length = max(gaps, default=abs(x0)) or self._smallest_constant()
+        span = self.span if math.isfinite(self.span) else 1.0
+        points = edges.suspect_points(model, 0, [x0], length, noise_zeros=not fixed_steps)
+        margin = 1e-13 * length
+        least, most = (e.position if e.moving is None else -e.inwards * math.inf for e in given)
+        points = [point for point in points if least + margin < point < most - margin]
+        found = []
+        for (name, _), end in zip(SIDES, given, strict=True):
+            if edge := edges.nearest_edge(model, points, x0, end.inwards, length, span):
+                if end.moving is None:
+                    end = edge
+                    points = [point for point in points if point != edge.position]
+            elif end.kind is Kind.ABSORBING and end.moving is None:
+                germ = Germ.at(model, end.position, end.inwards, length, span)
+                if not germ.regular:
+                    absorbs = germ.traps if reflecting == name else germ.reachable
+                    end = replace(germ.end, absorbs=absorbs, exits=absorbs and reflecting != name)
+            if end.kind is Kind.ABSORBING and reflecting == name:
+                end = replace(end, kind=Kind.REFLECTING, exits=False)
+            found.append(end)
+        return found
+
+    def _smallest_constant(self) -> float:
+        """A length to probe by, for a start at 0 with nothing else to go on."""
+        sizes = [abs(float(value)) for value in self.model.values.values()]
+        sizes += [abs(float(n)) for c in self.model.coefficients for n in c.atoms(sp.Rational)]
+        return min([1.0, *(size for size in sizes if size > 1e-100)])
+
+    def _status_at_start(self) -> int:
+        for end in self.ends:
+            if self.x0 == end.position:
+                if end.kind in (Kind.ABSORBING, Kind.NATURAL) or end.absorbs:
+                    return -end.inwards
+                if end.kind is Kind.SINGULAR:
+                    return Status.TIME_UP
+        if not edges.is_defined(self.model, self.x0):
+            raise InputError(
+                f"The drift or the noise is not a finite real number at the start, {self.x0:g}. "
+                "Check the start and the parameters."
+            )
+        return Status.TIME_UP
+
+    def _look_far(self, landmarks: Sequence[float]) -> None:
+        for side, end in enumerate(self.ends):
+            if end.kind not in (Kind.OPEN, Kind.NATURAL):
+                continue
+            marks = [x for x in (self.x0, *landmarks) if (x - end.position) * end.inwards > 0]
+            if not marks:
+                continue
+            anchor = max(marks) if side else min(marks)
+            far = self.far[side] = scales.look_far(self.model, end, anchor, self.length)
+            if far.no_return is None:
+                continue
+            if far.no_time is not None and end.kind is Kind.OPEN:  # paths explode
+                cutoff = (max if side else min)(far.no_return, far.no_time)
+                self.ends[side] = replace(end, cutoff=cutoff, exits=True)
+            elif math.isinf(self.span):
+                self.ends[side] = replace(end, cutoff=far.no_return)
+
+    def _curves(self, times: np.ndarray) -> Iterator[np.ndarray]:
+        for x in scales.interior(*self.home, 3):
+            yield self.model.drift(x, times)
+            yield self.model.noise(x, times)
+        for end in self.ends:
+            if end.moving is not None:
+                yield self.model.function(end.moving)(self.x0, times)
+
+    def own_steps(self) -> tuple[float, float]:
+        """The step that the model's scales call for near the start, and the longest anywhere."""
+        time = scales.crossing_time(self.model, *self.home)
+        if not self._bounded:
+            time = self.span / 4
+        time = min(time, self.span / 4)
+        time = longest = time if math.isfinite(time) else 1.0
+        if self._bounded:
+            longest = self.span / 4
+        if not self._steady:
+            longest = min(
+                longest, scales.time_of_change(self._curves, self.model.t0, time, self.span)
+            )
+        dt = scales.resolve_features(self.model, *self.home, min(time, longest) * FINENESS)
+        return dt, longest * FINENESS if self._bounded else dt
+
+    def job(
+        self,
+        settings: Settings,
+        observers: Sequence[Observer] = (),
+        inputs: Mapping[str, Any] | None = None,
+        outputs: Mapping[str, int] | None = None,
+        *,
+        stops: np.ndarray | None = None,
+        halvings: int = 0,
+        stream: int = 0,
+        max_steps: float | None = None,
+        adaptive: bool = False,
+    ) -> Job:
+        """A kernel with its inputs. `outputs` gives the columns of each output of the observers.
+
+        Steps adapt if no dt is set, if `adaptive` asks, or if paths may run off to an end.
+        `halvings` halves every step so many times, and each `stream` has its own random numbers.
+        """
+        model, refinement = self.model, 0.5**halvings
+        has_cutoffs = any(end.cutoff is not None for end in self.ends)
+        if settings.dt is None:
+            dt, longest = self.own_steps()
+        else:
+            dt, longest = settings.dt, math.inf if has_cutoffs else settings.dt
+        dt *= refinement
+        lower, upper = self.ends
+        design = Design(
+            model.drift_shapes,
+            model.noise_shapes,
+            settings.method,
+            kinds=(lower.kind, upper.kind),
+            moving=(self._shape_of(lower), self._shape_of(upper)),
+            adaptive=adaptive or settings.dt is None or has_cutoffs,
+            cutoffs=has_cutoffs,
+            observers=tuple(observers),
+        )
+        stops = np.array([self.span]) if stops is None else stops
+        numbers = common_inputs([self.x0], dt, stops, settings.seed, stream, max_steps) | {
+            "start status": self.start_status,
+            "fineness": FINENESS * refinement,
+            "longest dt": longest * refinement,
+            "length": self.length,
+            "zone.dt": dt / _ZONE_STEPS,
+        }
+        for (name, _), end, home in zip(SIDES, self.ends, self.home, strict=True):
+            numbers[name], numbers[f"home.{name}"] = end.position, home
+            numbers[f"{name}.cutoff"] = math.nan if end.cutoff is None else end.cutoff
+            if end.kind is Kind.SINGULAR:
+                gaps = [abs(mark - end.position) / 4 for mark in self.landmarks]
+                room = min(self.length / 4, *filter(None, gaps), math.inf)
+                zone = edges.zone_inputs(
+                    model, end, dt / _ZONE_STEPS, 2 * FINENESS * refinement, room
+                )
+                numbers["zone.dt"] = min(numbers["zone.dt"], zone.pop("dt"))
+                zone |= {"exponent": end.exponent, "absorbs": end.absorbs}
+                numbers |= {f"{name}.{key}": value for key, value in zone.items()}
+        return Job(
+            design, numbers | model.inputs(self._places()) | dict(inputs or {}), outputs or {}
+        )
+
+    def _shape_of(self, end: End) -> Any:
+        return None if end.moving is None else self.model.formulas.shape(end.moving)
+
+    def _places(self) -> dict[sp.Symbol, tuple[Any, ...]]:
+        """The ranges over which functions of the state and of the time are tabulated."""
+        state, time = self.model.variables
+        interval = tuple(
+            e.position if e.moving is None else -e.inwards * math.inf for e in self.ends
+        )
+        t0 = self.model.t0
+        return {state: (interval, self.x0, self.length), time: ((t0, t0 + self.span), t0, 1.0)}
+
+
+def _require_inside(x0: float, lower: float, upper: float) -> None:
+    if not lower < upper:
+        raise InputError(
+            f"The lower end, {lower:g}, is not below the upper end, {upper:g}. Swap them."
+        )
+    if not lower <= x0 <= upper:
+        raise InputError(
+            f"The start, {x0:g}, is outside the interval from {lower:g} to {upper:g}. "
+            "Start between the ends."
+        )
