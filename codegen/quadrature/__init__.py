@@ -1,0 +1,11 @@
+"""Nested integrals by cumulative spectral quadrature on one adaptive mesh.
+
+rule        nodes and matrices of a panel
+mesh        panels, measured from the nearest breakpoint
+panels      the integral across each panel, directly or by Levin's method
+tails       what lies beyond the last panel at a singular or infinite end
+sweep       panels joined into a running integral
+landmarks   kinks and narrow features that the formula reveals
+nest        the refinement loop for an integral and those inside it
+limits      arrays of limits and parameters, reduced to nests
+"""

@@ -1,0 +1,145 @@
+"""Kinks and narrow features that an integrand's formula reveals, though its samples may not."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from codegen.arithmetic import Array
+from codegen.graph import Node, walk
+from codegen.quadrature.mesh import Mesh
+from codegen.quadrature.rule import Rule, overshoot
+from codegen.scaled import Scaled
+
+ACTIVE = 40  # exp, tanh, erf and their like do all that they do where the argument is this small
+PERIODIC = ("sin", "cos", "tan", "sinc", "besselj", "bessely")
+
+
+class Landmarks(NamedTuple):
+    """Parts of one integrand."""
+
+    roots: list[Node]  # of its linear parts
+    switches: list[Node]  # it may have a kink or a pole where one of these changes sign
+    bumps: list[Node]  # it may have a narrow feature where one of these is small
+    inner: dict[Node, bool]  # running integrals, and whether they are in an exponent
+    endless: set[Node]  # switches and bumps that may recur for ever
+
+
+def landmarks(integrand: Node) -> Landmarks:
+    found = Landmarks([], [], [], {}, set())
+    seen: set[tuple[Node, bool, bool]] = set()
+
+    def visit(node: Node, is_factor: bool, in_exponent: bool) -> None:
+        if not node.varies or (node, is_factor, in_exponent) in seen:
+            return
+        seen.add((node, is_factor, in_exponent))
+        if node.is_cumulative:
+            found.inner[node] = in_exponent or found.inner.get(node, False)
+        elif node.op == "line":
+            found.roots.append(node.args[-1])
+        elif node.op in ("abs", "sign", "compare", "floor"):
+            found.switches.extend(_factors(node.args[node.op == "floor"]))
+        elif node.op in ("power", "log") or (node.op == "whole_power" and node.data < 0):
+            found.switches.extend(f for f in _factors(node.args[0]) if not f.integrates)
+        elif (node.op == "exp" and (in_exponent or not is_factor)) or (
+            node.op == "function" and node.data[0] not in PERIODIC
+        ):  # an exponential factor is seen through the integrand's own exponent
+            found.bumps.extend(arg for arg in node.args if arg.varies)
+        keeps_factor = node.op in ("multiply", "whole_power", "power", "piecewise", "abs")
+        for arg in node.args:
+            visit(arg, is_factor and keeps_factor, in_exponent or node.op == "exp")
+
+    visit(integrand, True, False)
+    for nodes in (found.roots, found.switches, found.bumps):
+        nodes[:] = dict.fromkeys(nodes)
+    found.endless.update(node for node in found.switches + found.bumps if _may_recur(node))
+    return found
+
+
+def _factors(node: Node) -> Iterator[Node]:
+    """The factors of `node` whose roots are not already breakpoints."""
+    if node.op in ("multiply", "whole_power", "abs"):
+        for arg in node.args:
+            yield from _factors(arg)
+    elif node.op == "power":
+        yield from _factors(node.args[0])
+    elif node.varies and node.op not in ("variable", "line", "exp"):
+        yield node
+
+
+def _may_recur(node: Node) -> bool:
+    return any(
+        part.op in ("floor", "integral") or (part.op == "function" and part.data[0] in PERIODIC)
+        for part in walk(node)
+    )
+
+
+def _with_ends(values: Array, rule: Rule) -> Array:
+    ends = values @ rule.ends
+    return np.column_stack([ends[:, 0], values, ends[:, 1]])
+
+
+def hides_bump(argument: Scaled, rule: Rule) -> np.ndarray:
+    """The panels on which `argument` may pass through the active range between two nodes."""
+    g = rule.A.floats(_with_ends(argument.mantissa, rule))
+    high, low = overshoot(g), -overshoot(-g)
+    width = np.maximum(2 * ACTIVE, 100 * rule.A.floats(argument.error).max(axis=-1))
+    return (high > -ACTIVE) & (low < ACTIVE) & (high - low > width) & np.isfinite(high - low)
+
+
+def kinks(
+    switch: Scaled, mesh: Mesh, watched: np.ndarray, rule: Rule
+) -> tuple[list[Array], np.ndarray]:
+    """The roots of `switch` on the watched panels, and the panels too coarse to tell."""
+    A = rule.A
+    scale = abs(switch.mantissa).max(axis=1, keepdims=True)
+    values = _with_ends(switch.mantissa / scale, rule)
+    noise = 4 * (switch.error / scale).max(axis=1) + 8 * A.exp(A.array([A.log_tolerance]))
+    resolved = rule.roughness(values[:, 1:-1]) <= noise
+    signs = (values > 4 * noise[:, None]).astype(int) - (values < -4 * noise[:, None])
+    signs[~resolved, 0], signs[~resolved, -1] = signs[~resolved, 1], signs[~resolved, -2]
+    crosses = watched & (signs.max(axis=1) > 0) & (signs.min(axis=1) < 0)
+
+    g, margin = A.floats(values), np.maximum(4 * A.floats(noise), 1e-13)
+    g[~resolved, 0], g[~resolved, -1] = g[~resolved, 1], g[~resolved, -2]
+    grazes = (overshoot(g) > margin) & (overshoot(-g) > margin) & ~crosses
+    at_edge = signs[:-1, -1] * signs[1:, 0] < 0
+    at_edge[[edge - 1 for edge in mesh.edge_at[1:-1]]] = False
+    coarse = grazes | (
+        ~resolved & (crosses | np.append(at_edge, False) | np.append(False, at_edge))
+    )
+
+    t = np.concatenate([[-1], rule.rough_nodes, [1]])
+    brackets = [
+        (p, t[i], t[j], signs[p, j])
+        for p in np.flatnonzero(crosses & resolved)
+        for signed in [np.flatnonzero(signs[p])]
+        for i, j in zip(signed[:-1], signed[1:], strict=True)  # noqa: RUF007
+        if signs[p, i] != signs[p, j]
+    ]
+    if not brackets:
+        return [], coarse & watched
+    panels, low, high, rising = (np.array(column) for column in zip(*brackets, strict=True))
+    roots = _bisect(values[panels, 1:-1] * rising[:, None], A.array(low), A.array(high), rule)
+    left, right = A.array(mesh.left[panels]), A.array(mesh.right[panels])
+    return list(mesh.position(panels, left + (right - left) * (1 + roots) / 2)), coarse & watched
+
+
+def _bisect(values: Array, low: Array, high: Array, rule: Rule) -> Array:
+    """The root of each rising interpolant: by halving, then by secants for the last digits."""
+
+    def at(t: Array) -> Array:
+        return rule.interpolate(rule.weights_at(t), values)
+
+    for _ in range(30):
+        middle = (low + high) / 2
+        below = at(middle) < 0
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    old, new = low, high
+    for _ in range(rule.A.digits.bit_length() * 3 // 2):
+        step = at(new) * (new - old) / (at(new) - at(old))
+        guess = np.where(rule.A.finite(step), new - step, new)
+        old, new = new, np.minimum(np.maximum(guess, low), high)
+    return new

@@ -1,0 +1,79 @@
+"""Integrals with arrays of limits and parameters, reduced to nests with one anchor each."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from codegen import scaled
+from codegen.arithmetic import Array
+from codegen.graph import Node
+from codegen.quadrature.nest import Nest
+from codegen.scaled import Scaled
+
+if TYPE_CHECKING:
+    from codegen.evaluation import Evaluation
+
+# Intervals that lose this much to cancellation get an anchor of their own, to this depth.
+MILD_LOSS, MILD_DEPTH, SEVERE_LOSS = 30, 6, 1e6
+
+
+def groups(columns: list[Array]) -> Iterator[np.ndarray]:
+    """The indices of the points, for each distinct row of these columns."""
+    codes = [np.unique(column, return_inverse=True)[1] for column in columns]
+    order = np.lexsort(codes)
+    changes = np.any([np.diff(code[order]) != 0 for code in codes], axis=0)
+    yield from np.split(order, np.flatnonzero(changes) + 1)
+
+
+def integrate(node: Node, context: Evaluation) -> Scaled:
+    A = context.A
+    limits = [context.plain(limit) for limit in node.args]
+    parameters = [context.arguments[slot].mantissa for slot in node.data.slots]
+    parameters = [values for values in parameters if values.size > 1]
+    shape = np.broadcast(*(limit.mantissa for limit in limits), *parameters).shape
+    lower, upper = (Scaled(*(p.ravel() for p in limit.spread(shape, A))) for limit in limits)
+    result = scaled.filled(lower.mantissa.shape, A.zero, A)
+
+    usable = A.finite(lower.error + upper.error)
+    empty = lower.mantissa == upper.mantissa
+    if A.hardware and not all(limit.is_leaf for limit in node.args):  # rounding may have tied them
+        result.error[empty & (lower.error + upper.error > 0)] = A.inf
+    if not usable.all():
+        result.put(~usable, scaled.filled(1, A.nan, A), A)
+    wanted = np.flatnonzero(usable & ~empty)
+    if wanted.size:
+        for group in groups([values[wanted] for values in parameters]) if parameters else [...]:
+            points = wanted[group]
+            fixed = context.fixed(points[0], node.data.slots)
+            result.put(
+                points, _between(node.data, lower.take(points), upper.take(points), fixed), A
+            )
+    return Scaled(*(part.reshape(shape) for part in result))
+
+
+def _between(f: Node, lower: Scaled, upper: Scaled, context: Evaluation, depth: int = 0) -> Scaled:
+    A, first = context.A, slice(1)
+    if (lower.mantissa == lower.mantissa[0]).all():
+        return Nest(f, lower.take(first), upper, context).solve()
+    if (upper.mantissa == upper.mantissa[0]).all():
+        return Nest(f, upper.take(first), lower, context).solve().negated()
+
+    # From a pivot inside an interval, its two halves add without cancelling.
+    count = len(lower.mantissa)
+    left = np.minimum(lower.mantissa, upper.mantissa)
+    right = np.maximum(lower.mantissa, upper.mantissa)
+    candidates = np.sort(np.where(A.finite(left), left, np.where(A.finite(right), right, A.zero)))
+    pivot = candidates[-1] if candidates[-1] <= right.min() else candidates[count // 2]
+    ends = Scaled(*(np.concatenate(parts) for parts in zip(lower, upper, strict=True)))
+    halves = Nest(f, scaled.exact(A.full(1, pivot), A), ends, context).solve()
+    near = halves.take(slice(count))
+    result = scaled.add(halves.take(slice(count, None)), near.negated(), A)
+    loss = A.log_size(near.mantissa / result.mantissa) + A.floats(near.exponent - result.exponent)
+    poor = ~(loss < np.log(MILD_LOSS if depth < MILD_DEPTH else SEVERE_LOSS))
+    for side in (poor & (right < pivot), poor & (left > pivot)):
+        if side.any():
+            result.put(side, _between(f, lower.take(side), upper.take(side), context, depth + 1), A)
+    return result

@@ -1,0 +1,3 @@
+from codegen.functions import evaluate, lambdify
+
+__all__ = ["evaluate", "lambdify"]
