@@ -8,8 +8,20 @@ from typing import Any
 import sympy as sp
 
 from derive import stationary
-from derive.calculus import coefficients, differential, operators
+from derive.calculus import (
+    change_of_variable,
+    closure,
+    coefficients,
+    differential,
+    girsanov,
+    martingale,
+    moments,
+    operators,
+    solution,
+    weak_noise,
+)
 from derive.calculus.differential import Differential
+from derive.calculus.girsanov import ChangeOfDrift
 from derive.display import latex
 from derive.errors import InputError, ModelError
 from derive.expressions import (
@@ -57,8 +69,7 @@ class SDE:
         calculus: str = "ito",
         correlation: ExprLike = None,
     ) -> None:
-        if calculus not in ("ito", "stratonovich"):
-            raise InputError(f"Unknown calculus {calculus!r}. Use 'ito' or 'stratonovich'.")
+        coefficients.check_calculus(calculus)
         is_system = coefficients.is_list(drift)
         if not is_system:
             if coefficients.is_list(noise) or coefficients.is_list(state):
@@ -97,6 +108,23 @@ class SDE:
         """Whether the state has several components."""
         return isinstance(self.state, tuple)
 
+    @property
+    def stratonovich_drift(self) -> Any:
+        """The drift that gives the same process when the noise is read as Stratonovich's."""
+        (model,) = operators.parts_with(self)
+        drift = model.drift - coefficients.noise_induced_drift(model.noise, model.states)
+        return drift if self.is_system else drift[0]
+
+    @property
+    def dt(self) -> Differential:
+        """The differential of time."""
+        return self.ito(self.time)
+
+    @property
+    def dW(self) -> Any:
+        """The differential of the Wiener process; for a system, a tuple with one for each."""
+        return differential.wiener(self)
+
     def require_scalar(self, purpose: str) -> None:
         """Refuse a system, for a method of one variable."""
         if self.is_system:
@@ -113,6 +141,60 @@ class SDE:
     def ito(self, function: ExprLike) -> Differential:
         """The differential of F(X, t). A kink of F gives a delta function: its local time."""
         return differential.ito(self, function)
+
+    def is_local_martingale(self, function: ExprLike) -> bool:
+        """Whether F(X, t) is a local martingale: whether its differential has no drift."""
+        return martingale.is_local_martingale(self, function)
+
+    def transform(
+        self, function: ExprLike, *, state: ExprLike = None, inverse: ExprLike = None
+    ) -> SDE:
+        """The model of Y = F(X, t). Its state keeps the old name unless `state` gives another.
+
+        `inverse` is X in terms of the new state, for an F that the rules cannot undo.
+        """
+        return change_of_variable.transform(self, function, state, inverse)
+
+    def lamperti(self, *, state: ExprLike = None, inverse: ExprLike = None) -> SDE:
+        """The model in the variable that makes its noise 1, which `lamperti_map` gives."""
+        return change_of_variable.lamperti(self, state, inverse)
+
+    def lamperti_map(self) -> Result:
+        """F = ∫ dx/noise, which carries starts and ends over to the model of `lamperti`."""
+        return change_of_variable.lamperti_map(self)
+
+    def girsanov(self, drift: ExprLike) -> ChangeOfDrift:
+        """The reweighting of paths that changes the Itô drift to this one."""
+        return girsanov.girsanov(self, drift)
+
+    def moment_equations(self, order: ExprLike = 2) -> sp.Tuple:
+        """The differential equation of every moment up to this order, whether or not they close."""
+        return closure.moment_equations(self, order)
+
+    def mean(self, of: ExprLike = None, *, x0: ExprLike = None, t0: ExprLike = 0) -> Result:
+        """The mean at time t of the state, or of a function `of` it, where its equations close.
+
+        Without `x0` the state symbols stand for the start, as in the Results of an Exit.
+        """
+        return moments.mean(self, of, x0, t0)
+
+    def variance(self, of: ExprLike = None, *, x0: ExprLike = None, t0: ExprLike = 0) -> Result:
+        """The variance at time t of the state, or of a function `of` it. See `mean`."""
+        return moments.variance(self, of, x0, t0)
+
+    def moment(self, n: ExprLike, *, x0: ExprLike = None, t0: ExprLike = 0) -> Result:
+        """The mean of Xⁿ at time t. See `mean`."""
+        if self.is_system:
+            raise InputError("A system has several moments of each order. Use, say, mean('x*y').")
+        return moments.mean(self, self.state ** closure.read_order(n), x0, t0)
+
+    def solution(self, *, x0: ExprLike = None, t0: ExprLike = 0) -> Any:
+        """X(t) of a linear model in terms of the Wiener path W(t); for a system, a tuple."""
+        return solution.solution(self, x0, t0)
+
+    def kramers_rate(self, well: ExprLike, barrier: ExprLike, *, to_top: bool = False) -> Result:
+        """The weak-noise rate of escape over a barrier. That of reaching its top is twice it."""
+        return weak_noise.kramers_rate(self, well, barrier, to_top)
 
     def subs(self, values: Values) -> SDE:
         """The same model with parameters replaced, by name."""

@@ -13,6 +13,12 @@ from derive.expressions import ExprLike, as_expr, as_symbol
 MAX_COMPONENTS = 64
 
 
+def check_calculus(calculus: str) -> None:
+    """Refuse a convention that is neither Itô's nor Stratonovich's."""
+    if calculus not in ("ito", "stratonovich"):
+        raise InputError(f"Unknown calculus {calculus!r}. Use 'ito' or 'stratonovich'.")
+
+
 def is_list(value: ExprLike) -> bool:
     """Whether `value` holds several expressions: a list, a tuple, an array or a matrix."""
     return isinstance(value, list | tuple | sp.Tuple) or bool(getattr(value, "shape", ()))

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
+from derive.calculus.coefficients import check_calculus
 from derive.calculus.operators import ito_coefficients
 from derive.display import latex
 from derive.errors import InputError
 from derive.expressions import ExprLike, as_expr, unify
 
 if TYPE_CHECKING:
+    from derive.calculus.stochastic_integral import StochasticIntegral
     from derive.sde import SDE
 
 
@@ -29,7 +31,7 @@ class Differential:
     (sigma**2 - 2*x**2) dt + (2*sigma*x) dW
     """
 
-    sde: SDE = field(hash=False)
+    sde: SDE
     drift: sp.Expr
     row: sp.ImmutableMatrix  # the coefficient of each Wiener process
 
@@ -51,6 +53,13 @@ class Differential:
         """d[Y, Z]/dt, with dZ the other differential."""
         mine, theirs = unify(self.row, self._same_model(other).row)
         return (mine * theirs.T)[0]
+
+    def integral(self, integrand: ExprLike = 1, *, calculus: str = "ito") -> StochasticIntegral:
+        """∫ Y dZ, with dZ this differential and Y a function of the state and the time."""
+        from derive.calculus.stochastic_integral import StochasticIntegral
+
+        check_calculus(calculus)
+        return StochasticIntegral(as_expr(integrand, "the integrand"), self, calculus)
 
     def _same_model(self, other: object) -> Differential:
         if not isinstance(other, Differential):
@@ -105,9 +114,20 @@ def ito(sde: SDE, function: ExprLike) -> Differential:
     return Differential(sde, *ito_coefficients(sde, function))
 
 
+def wiener(sde: SDE) -> Any:
+    """dW, or for a system the tuple of them."""
+    unit = sp.ImmutableMatrix.eye(sde.noise.cols if sde.is_system else 1)
+    each = tuple(Differential(sde, sp.S.Zero, unit[j, :]) for j in range(unit.rows))
+    return each if sde.is_system else each[0]
+
+
+def wiener_names(count: int) -> list[str]:
+    """W, or W1, W2... for several."""
+    return ["W"] if count == 1 else [f"W{j + 1}" for j in range(count)]
+
+
 def _terms(drift: sp.Expr, row: sp.ImmutableMatrix, time: sp.Symbol) -> list[tuple[Any, Any]]:
-    names = ["W"] if len(row) == 1 else [f"W{j + 1}" for j in range(len(row))]
-    pairs = zip([drift, *row], [time, *map(sp.Symbol, names)], strict=True)
+    pairs = zip([drift, *row], [time, *map(sp.Symbol, wiener_names(len(row)))], strict=True)
     return [(factor, name) for factor, name in pairs if factor != 0]
 
 

@@ -1,0 +1,133 @@
+"""The SDE of Y = F(X, t), and Lamperti's F, which makes the noise 1."""
+
+from __future__ import annotations
+
+from itertools import islice
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from derive.algebra import Undecided, integral, is_zero, tidy
+from derive.calculus.inversion import MAX_BRANCHES, NoInverse, in_terms_of
+from derive.calculus.real_model import RealModel
+from derive.errors import InputError, ModelError
+from derive.expressions import ExprLike, as_expr, as_symbol
+from derive.integration import antiderivative
+from derive.kinks import LINE, Interval
+from derive.result import Requirement, Result
+from derive.steps import Step, Steps, equation
+from derive.witness import cancels, witnesses
+from derive.zeros import zeros
+
+if TYPE_CHECKING:
+    from derive.sde import SDE
+
+
+def transform(sde: SDE, function: ExprLike, state: ExprLike, inverse: ExprLike) -> SDE:
+    """The model of Y = F(X, t)."""
+    sde.require_scalar("transform")
+    F, name = as_expr(function, "the function"), as_symbol(state or sde.state, "the new state").name
+    real = RealModel(sde, F, as_expr(0 if inverse is None else inverse, "the inverse"))
+    (x,), (F, G) = real.states, real.given
+    taken = {s.name for s in (real.time, *real.sde.parameters, *F.free_symbols)} - {x.name}
+    if name in taken:
+        raise InputError(f"The name {name} is already in use. Choose another with state=.")
+    if not F.has(x):
+        raise InputError(f"{F} does not depend on the state {x}. Give a function of {x}.")
+    dF = real.sde.ito(F)
+    if dF.drift.has(sp.DiracDelta):
+        raise ModelError(
+            f"{F} has a kink, so its differential holds a local time and is not an SDE. "
+            "See it with ito."
+        )
+    y, parts = sp.Dummy("y", real=True), sp.Tuple(tidy(dF.drift), tidy(dF.noise))
+    if inverse is not None:
+        G = G.xreplace({symbol: y for symbol in G.free_symbols if symbol.name == name})
+        _check_inverse(F, x, G, y)
+        parts = parts.xreplace({F: y}).xreplace({x: G})
+    else:
+        parts = _eliminated(parts, F, x, y)
+    new = sp.Symbol(name)
+    drift, noise = (real.back(tidy(part)).xreplace({y: new}) for part in parts)
+    return type(sde)(drift, noise, state=new, time=sde.time)
+
+
+def _eliminated(parts: sp.Tuple, F: sp.Expr, x: sp.Symbol, y: sp.Symbol) -> sp.Tuple:
+    if not (direct := parts.xreplace({F: y})).has(x):
+        return direct
+    try:
+        branches = list(islice(in_terms_of(parts, F, x, y), MAX_BRANCHES + 1))
+    except NoInverse:
+        raise ModelError(
+            f"Cannot solve y = {F} for {x} in closed form. Give the solution as inverse=, "
+            "or keep the coefficients in the old variable with ito."
+        ) from None
+    # A branch on which the model is not real lies outside its domain.
+    first, *others = [branch for branch in branches if not branch.has(sp.I)] or branches
+    same = all(is_zero(first[0] - f) and is_zero(first[1] ** 2 - g**2) for f, g in others)
+    if not same or len(branches) > MAX_BRANCHES:
+        raise ModelError(
+            f"{F} is not one to one, and its branches give different equations, so it is not a "
+            "diffusion. If paths keep to one branch, give that one as inverse=."
+        )
+    return first
+
+
+def _check_inverse(F: sp.Expr, x: sp.Symbol, G: sp.Expr, y: sp.Symbol) -> None:
+    residual = F.xreplace({x: G}) - y
+    points = islice(witnesses(residual.free_symbols, []), 20)
+    if G.has(x) or not (is_zero(residual) or any(cancels(residual, point) for point in points)):
+        raise InputError(
+            f"inverse= does not undo {F}. Give the old state as a function of the new one."
+        )
+
+
+def lamperti_map(sde: SDE) -> Result:
+    """F with noise F' = 1."""
+    sde.require_scalar("lamperti")
+    real = RealModel(sde)
+    (x,), noise = real.states, real.sde.noise
+    if noise == 0:
+        raise ModelError("The model has no noise to make constant. Give it a noise.")
+    domain = _domain(noise, x)
+    found = antiderivative(1 / noise, x, interval=domain)
+    expr = integral(1 / noise, x, domain.inside, x) if found is None else tidy(found)
+    unknown = sp.Function("F")(x)
+    noise_of_F = real.sde.ito(unknown).noise
+    return real.result(
+        unknown=unknown,
+        expr=expr,
+        equation=equation(noise_of_F, 1),
+        requirements=tuple(_inside(x, domain)),
+        steps=Steps(
+            [
+                Step("By Itô's formula, F(X) has noise 1 if", equation(noise_of_F, 1)),
+                Step("Integrate.", equation(unknown, expr)),
+            ]
+        ),
+    )
+
+
+def _domain(noise: sp.Expr, x: sp.Symbol) -> Interval:
+    """Between zeros of the noise: the first stretch to the right of 0, or around it."""
+    try:
+        edges = [edge for edge in zeros(noise, x, -sp.oo, sp.oo) if edge.is_number]
+    except Undecided:
+        return LINE
+    below, above = [e for e in edges if e <= 0], [e for e in edges if e > 0]
+    return Interval(max(below, default=-sp.oo), min(above, default=sp.oo))
+
+
+def _inside(x: sp.Symbol, domain: Interval) -> list[Requirement]:
+    message = (
+        f"The map holds for {x} between {domain.lower} and {domain.upper}, where the noise does "
+        "not vanish. For another stretch, give transform a map of your own."
+    )
+    ends = [(domain.lower, x >= domain.lower), (domain.upper, x <= domain.upper)]
+    return [Requirement(condition, message) for end, condition in ends if end.is_finite]
+
+
+def lamperti(sde: SDE, state: ExprLike, inverse: ExprLike) -> SDE:
+    """The model of F(X, t), with F Lamperti's map."""
+    changed = transform(sde, lamperti_map(sde), state, inverse)
+    return type(sde)(changed.drift, 1, state=changed.state, time=changed.time)

@@ -1,0 +1,140 @@
+"""Means and variances at a fixed time, where the moment equations close."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from derive.algebra import Undecided, coefficients, tidy
+from derive.calculus import closure
+from derive.calculus.degenerate import in_every_case
+from derive.calculus.linear_ode import in_force, solve_linear
+from derive.calculus.real_model import RealModel, read_start
+from derive.calculus.terms import Terms, collected, terms_in
+from derive.cases import Cases
+from derive.errors import InputError, ModelError
+from derive.expressions import ExprLike, as_expr
+from derive.result import Quantity, Requirement, Result
+from derive.signs import possible_signs
+from derive.steps import Step, Steps, equation
+from derive.zeros import zeros
+
+if TYPE_CHECKING:
+    from derive.sde import SDE
+
+
+def mean(sde: SDE, of: ExprLike, x0: ExprLike, t0: ExprLike) -> Result:
+    """E F(X, t), from X(t0) = x0."""
+    return _statistic(sde, of, x0, t0, "mean", 1, lambda first: first)
+
+
+def variance(sde: SDE, of: ExprLike, x0: ExprLike, t0: ExprLike) -> Result:
+    """Var F(X, t), from X(t0) = x0."""
+    return _statistic(sde, of, x0, t0, "variance", 2, lambda first, second: second - first**2)
+
+
+def _statistic(
+    sde: SDE,
+    of: ExprLike,
+    x0: ExprLike,
+    t0: ExprLike,
+    name: str,
+    order: int,
+    formula: Callable[..., sp.Expr],
+) -> Result:
+    """`formula` of the means of F, F², ... up to this order."""
+    if of is None and sde.is_system:
+        raise InputError(f"Say which {name} of the system, as in {name}('{sde.states[0]}').")
+    asked = (as_expr(sde.state if of is None else of, "the function"), *read_start(sde, x0, t0))
+    real = RealModel(sde, *asked)
+    model, time, (function, start, since) = real.sde, real.time, real.given
+    powers = [terms_in(function**n, model.states) for n in range(1, order + 1)]
+    rates = closure.closure(model, [f for terms in reversed(powers) for f in terms] or [sp.S.One])
+    closure.require_martingales(model, list(rates))
+
+    basis = list(rates)
+    matrix = sp.Matrix([[rates[f].get(g, 0) for g in basis] for f in basis])
+    at_start = {**dict(zip(model.states, start, strict=True)), time: since}
+    initial = sp.Matrix([f.subs(at_start, simultaneous=True) for f in basis])
+    if initial.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I):
+        raise InputError(f"{function} is not finite and real at the start. Choose another x0.")
+
+    # The statistic and its rate of change, in terms of the means of the basis.
+    names = closure.mean_names(model, basis)
+    value = formula(*(_combined(terms, names) for terms in powers))
+    slopes = {names[f].diff(time): _combined(rates[f], names) for f in basis if f != 1}
+    decay = matrix[0, 0]
+    source = value.diff(time).xreplace(slopes) - decay * value
+    shown: list[sp.Tuple] = []
+
+    def solve(cases: Cases) -> list[sp.Expr]:
+        found = solve_linear(
+            matrix.applyfunc(cases.apply), initial.applyfunc(cases.apply), time, cases.apply(since)
+        )
+        means = {names[f]: y for f, y in zip(basis, found, strict=True) if f != 1}
+        shown.append(sp.Tuple(*(equation(*pair) for pair in means.items())))
+        return [collected(cases.apply(part).xreplace(means), time) for part in (value, source)]
+
+    (expr, forcing), generic = in_every_case(
+        solve, sp.Tuple(*matrix, *initial, function, since), time
+    )
+    unknown = sp.Function(name[0])(time)
+    first = value.xreplace({names[f]: y for f, y in zip(basis, initial, strict=True) if f != 1})
+    steps = [
+        Step(
+            "Apply Itô's formula and take the mean, until no new function appears. "
+            "m is the mean of the powers of the state that its index gives.",
+            closure.as_equations(model, rates),
+        ),
+        Step("Solve these linear equations from the start.", shown[0]),
+        Step(f"Form the {name}.", equation(unknown, value)),
+        Step("Put the solutions in.", equation(unknown, expr)),
+    ]
+    return real.result(
+        unknown=unknown,
+        expr=expr,
+        equation=equation(unknown.diff(time), decay * unknown + forcing),
+        conditions=(equation(unknown.subs(time, since), tidy(first.subs(time, since))),),
+        requirements=(*in_force(matrix, time, since), *generic, *_stays_in_domain(model, start)),
+        steps=Steps(steps),
+        quantity=Quantity(sde, name, (asked[0], asked[2], *asked[1])),
+    )
+
+
+def _combined(terms: Terms, names: dict[sp.Expr, sp.Expr]) -> sp.Expr:
+    return sp.Add(*(coefficient * names[function] for function, coefficient in terms.items()))
+
+
+def _stays_in_domain(sde: SDE, start: sp.Tuple) -> list[Requirement]:
+    """Where noise² changes sign the model ends, and the drift must not push paths beyond it."""
+    required = []
+    drift, noise = sp.Matrix([sde.drift]), sp.Matrix([sde.noise])
+    for i, state in enumerate(sde.states):
+        square = (noise[i, :] * noise[i, :].T)[0]
+        others = set(sde.states) - {state}
+        if -1 not in possible_signs(square, {}) or not coefficients(square, state, 2):
+            continue
+        try:
+            edges = zeros(square, state, -sp.oo, sp.oo)
+        except Undecided:
+            continue
+        pushes = [tidy((drift[i] * square.diff(state)).subs(state, edge)) for edge in edges]
+        conditions = [
+            (push >= 0, _LEAVES) for push in pushes if not push.has(*others, sp.zoo, sp.nan)
+        ]
+        if not square.has(*others):
+            conditions.append((square.subs(state, start[i]) >= 0, _OUTSIDE))
+        for condition, message in conditions:
+            if condition == sp.false:
+                raise ModelError(message)
+            required.append(Requirement(condition, message))
+    return required
+
+
+_LEAVES = (
+    "The drift pushes paths beyond the point where the noise vanishes, so the moment equations "
+    "do not hold. Use Exit, or passage_law."
+)
+_OUTSIDE = "The noise is not real at the start. Start where it is."
