@@ -4,6 +4,8 @@ Distances are measured in units of the noise (Lamperti's coordinate), where the 
 standard one whatever the noise, and the drift drops out to leading order.
 """
 
+import math
+
 from codegen.kernel.design import Step
 from codegen.kernel.elementary import exp
 from codegen.kernel.lanes import Lanes
@@ -26,9 +28,18 @@ def distances(path: Path, step: Step, before: Lanes, after: Lanes) -> tuple[Lane
     return before / early.at_least(_LEAST_NOISE), after / late.at_least(_LEAST_NOISE)
 
 
-def touches(path: Path, d0: Lanes, d1: Lanes, h: Lanes) -> Lanes:
-    """Draw whether a bridge from d0 to d1 touches 0: it does with probability exp(-2 d0 d1/h)."""
-    return ~(path.random.uniform() > exp(d0 * d1 * -2.0 / h))
+def may_touch(path: Path, step: Step, before: Lanes, after: Lanes, uniform: Lanes) -> Lanes:
+    """A far tighter `is_near`, for when the uniform that `touches` will get is known."""
+    # Read as an integer, a double is a piecewise linear logarithm that errs on the safe side.
+    halvings = (((0x3FF << 52) - uniform.reinterpret()) >> 32).to_real() * 2.0**-20 + 2.0**-20
+    steady = not (path.field.multiplicative or path.field.timed)
+    margin = math.log(2) / 2 * (1.0 if steady else 4.0)
+    return ~(before * after > step.noise * step.noise * step.h * margin * halvings)
+
+
+def touches(d0: Lanes, d1: Lanes, h: Lanes, uniform: Lanes) -> Lanes:
+    """Whether a bridge from d0 to d1 touches 0, which it does with probability exp(-2 d0 d1/h)."""
+    return ~(uniform > exp(d0 * d1 * -2.0 / h))
 
 
 def first_touch(path: Path, d0: Lanes, d1: Lanes, h: Lanes) -> Lanes:

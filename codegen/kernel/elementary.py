@@ -1,10 +1,12 @@
 """Elementary functions from arithmetic and bit operations alone, so that they stay in the lanes.
 
-Each reduces its argument to a short interval and sums a Taylor series to double precision.
+Each reduces its argument to a short interval and sums a polynomial, to about 1e-15.
 """
 
 import math
 from collections.abc import Sequence
+
+from numpy.polynomial import Chebyshev, Polynomial
 
 from codegen.kernel.lanes import Lanes, Operand
 
@@ -13,6 +15,18 @@ _ROUNDER = 1.5 * 2.0**52  # adding it rounds to an integer, which is left in the
 # Constants in pieces whose multiples by a small integer are exact (Cody and Waite's reduction).
 _LOG_2 = (0.6931471803691238, 1.9082149292705877e-10)
 _HALF_PI = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21)
+
+
+def _economised(series: Sequence[float], reach: float, terms: int) -> list[float]:
+    """Fewer terms that follow a power series on (0, reach), and keep its value at 0."""
+    rest = Polynomial(series[1:]).convert(kind=Chebyshev, domain=[0, reach]).truncate(terms - 1)
+    return [series[0], *rest.convert(kind=Polynomial).coef]
+
+
+# In the square of the argument.
+_ATANH = _economised([2 / (2 * k + 1) for k in range(14)], 0.02944, 7)
+_SINE = _economised([(-1) ** k / math.factorial(2 * k + 1) for k in range(10)], 0.617, 7)
+_COSINE = _economised([(-1) ** k / math.factorial(2 * k) for k in range(10)], 0.617, 7)
 
 
 def polynomial(x: Lanes, coefficients: Sequence[Operand]) -> Lanes:
@@ -56,14 +70,21 @@ def expm1(x: Lanes) -> Lanes:
     return (x > 709.0).select(INF, _expm1_series(rest) * scale + (scale - 1.0))
 
 
-def log_of_normal(x: Lanes) -> Lanes:
-    """The logarithm of a positive, finite double that is not subnormal."""
-    # x = 2^k m with m within a factor sqrt(2) of 1, and log m = 2 atanh((m - 1)/(m + 1)).
+def log_parts(x: Lanes) -> tuple[Lanes, Lanes]:
+    """k and s, where x = 2^k m with m within a factor sqrt(2) of 1, and log m = 2 atanh s."""
     biased = (x.reinterpret() + (0x3FF0000000000000 - 0x3FE6A09E667F3BCD)) >> 52
     m = (x.reinterpret() - ((biased - 1023) << 52)).reinterpret()
-    s = (m - 1.0) / (m + 1.0)
-    series = polynomial(s * s, [2 / (2 * k + 1) for k in range(10)])
-    return s * series + (biased.to_real() - 1023.0) * math.log(2)
+    return biased.to_real() - 1023.0, (m - 1.0) / (m + 1.0)
+
+
+def log_from_parts(k: Lanes, s: Lanes) -> Lanes:
+    """The logarithm, from `log_parts`."""
+    return s * polynomial(s * s, _ATANH) + k * math.log(2)
+
+
+def log_of_normal(x: Lanes) -> Lanes:
+    """The logarithm of a positive, finite double that is not subnormal."""
+    return log_from_parts(*log_parts(x))
 
 
 def log(x: Lanes) -> Lanes:
@@ -76,8 +97,8 @@ def log(x: Lanes) -> Lanes:
 def rotated(angle: Lanes, quarter_turns: Lanes) -> tuple[Lanes, Lanes]:
     """Sine and cosine of an angle within pi/4 of 0, plus a whole number of right angles."""
     square = angle * angle
-    sine = angle * polynomial(square, [(-1) ** k / math.factorial(2 * k + 1) for k in range(8)])
-    cosine = polynomial(square, [(-1) ** k / math.factorial(2 * k) for k in range(9)])
+    sine = angle * polynomial(square, _SINE)
+    cosine = polynomial(square, _COSINE)
     even = (quarter_turns & 1).equals(0)
 
     def signed(value: Lanes, turns: Lanes) -> Lanes:

@@ -22,14 +22,15 @@ def reflect(path: Path, step: Step) -> None:
                 path["push"] += overshoot * noise * inwards
 
 
-def absorb(path: Path, step: Step) -> None:
+def absorb(path: Path, step: Step, uniform: Lanes) -> None:
     """End the path at the first end that its bridge touched."""
     for side, _, inwards in path.sides(Kind.ABSORBING):
         before = step.x0 - path.end(side, step.t)
         after = step.x1 - path.end(side, step.t + step.h)
-        with path.where(bridge.is_near(step, before, after) & step.x1.is_finite()):
+        luck = 1.0 - uniform if side else uniform  # a step that could touch both is far too long
+        with path.where(bridge.may_touch(path, step, before, after, luck)):
             d0, d1 = bridge.distances(path, step, before, after)
-            with path.where(bridge.touches(path, d0, d1, step.h)):
+            with path.where(bridge.touches(d0, d1, step.h, luck) & step.x1.is_finite()):
                 h = step.h * bridge.first_touch(path, d0, d1, step.h)
                 with path.where(path["running"] | (h < path["h"])):
                     path["h"], path["x.0"] = h, path.end(side, step.t + h)

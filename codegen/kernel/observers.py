@@ -45,7 +45,7 @@ class LastZero(Observer):
         before, after = step.x0 - path.number("origin"), step.x1 - path.number("origin")
         with path.where(bridge.is_near(step, before, after)):
             d0, d1 = bridge.distances(path, step, before, after)
-            with path.where(bridge.touches(path, d0, d1, step.h)):
+            with path.where(bridge.touches(d0, d1, step.h, path.random.uniform())):
                 path["zero.t"], path["zero.h"] = step.t, step.h
                 path["zero.d0"], path["zero.d1"] = d0, d1
 

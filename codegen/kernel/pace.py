@@ -9,6 +9,7 @@ from codegen.kernel.lanes import Lanes
 from codegen.kernel.path import Path
 
 _FORESIGHT = 2.5  # standard deviations of a step, over which the coefficients are probed
+_EXPLOSIVE = 1e-40  # a path that needs so small a share of dt is left to overflow
 _LEAST_SHARE = 1e-3  # of the usual step: a jump in a coefficient would shrink steps for ever
 
 
@@ -48,14 +49,17 @@ def _resolving(path: Path, h: Lanes, drift: Lanes, noise: Lanes) -> Lanes:
     if path.field.multiplicative:
         below, above = (path.noise(probe, t) - noise for probe in probes)
         slope = (abs(below) + abs(above)) * per_length
-        whole = (probes[0] > lower) & (probes[1] < upper)
-        bend = whole.select(abs(below + above), 0.0) * per_length * per_length * 4.0
+        behind, ahead = (abs(probe - x).at_least(stride * 1e-3) for probe in probes)
+        bend = abs(below * ahead + above * behind) / (behind * ahead) * per_length * 2.0
+        # A bend too sharp for a smooth noise is a jump, which only a far shorter step resolves.
+        sharpness = noise * bend * h / (fineness * 2.0)
+        bend *= 1.0 + sharpness * sharpness * sharpness * sharpness
         rate += slope * slope + noise * bend + abs(drift) * slope / noise.at_least(slope * stride)
     if any(path.design.moving) and Kind.OPEN not in path.design.kinds:
         rate = rate.at_least(1.0 / travel_time(upper - lower, drift, noise))
     span = abs(x - path.number("x0.0")) + path.number("length")
     least = path.number("dt").at_most(travel_time(span, drift, noise) * fineness) * _LEAST_SHARE
-    h = h.at_most((fineness / rate).at_least(least))
+    h = h.at_most((fineness / rate).at_least(least).at_least(path.number("dt") * _EXPLOSIVE))
     for observer in path.design.observers:
         if (limit := observer.longest_step(path, drift, noise)) is not None:
             h = h.at_most(limit)

@@ -16,6 +16,23 @@ _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 _POINTERS = ir.VectorType(REAL.element.as_pointer(), WIDTH)
 
 
+class Buffer:
+    """Lanes on the stack, indexed by the turn of a loop."""
+
+    def __init__(self, builder: ir.IRBuilder, first: ir.Value) -> None:
+        self._builder, self._first = builder, first
+
+    def after(self, count: int) -> "Buffer":
+        """The same space, without its first entries."""
+        return Buffer(self._builder, self._builder.gep(self._first, [_INT32(count)]))
+
+    def __getitem__(self, turn: ir.Value) -> Lanes:
+        return Lanes(self._builder, self._builder.load(self._builder.gep(self._first, [turn])))
+
+    def __setitem__(self, turn: ir.Value, value: Lanes) -> None:
+        self._builder.store(value.value, self._builder.gep(self._first, [turn]))
+
+
 class Program:
     """A function under construction. Its run-time inputs are named as they are first used."""
 
@@ -106,19 +123,30 @@ class Program:
         self.builder.position_at_end(after)
 
     @contextmanager
-    def repeat(self, times: int) -> Iterator[None]:
-        """A loop of fixed length, compiled once."""
+    def repeat(self, times: int) -> Iterator[ir.Value]:
+        """A loop of fixed length, compiled once. It yields the turn, which indexes a `Buffer`."""
         before, body = self.builder.block, self.builder.append_basic_block()
         self.builder.branch(body)
         self.builder.position_at_end(body)
         done = self.builder.phi(_INT32)
         done.add_incoming(_INT32(0), before)
-        yield
+        yield done
         following = self.builder.add(done, _INT32(1))
         done.add_incoming(following, self.builder.block)
         after = self.builder.append_basic_block()
-        self.builder.cbranch(self.builder.icmp_signed("<", following, _INT32(times)), body, after)
+        again = self.builder.icmp_signed("<", following, _INT32(times))
+        self.builder.cbranch(again, body, after).set_metadata("llvm.loop", self._no_unrolling())
         self.builder.position_at_end(after)
+
+    def _no_unrolling(self) -> ir.MDValue:
+        hint = self.module.add_metadata(["llvm.loop.unroll.disable"])
+        loop = self.module.add_metadata([hint, str(len(self.module.metadata))])
+        loop.operands = (loop, hint)  # LLVM knows a loop by a node that refers to itself
+        return loop
+
+    def buffer(self, length: int, kind: ir.VectorType = REAL) -> "Buffer":
+        """Scratch space, which ignores the active mask."""
+        return Buffer(self.builder, self._entry.alloca(kind, length))
 
     def take_tickets(self, counter: str) -> Lanes:
         """Consecutive integers for the active lanes, from a counter that all lanes share."""

@@ -6,9 +6,9 @@ counter, so streams that start from different states cannot overlap within 2^64 
 
 import math
 
-from codegen.kernel.elementary import exp, log_of_normal, rotated
-from codegen.kernel.lanes import Lanes
-from codegen.kernel.program import Program
+from codegen.kernel.elementary import exp, log_from_parts, log_of_normal, log_parts, rotated
+from codegen.kernel.lanes import WORD, Lanes
+from codegen.kernel.program import Buffer, Program
 
 KEYS = ("key.a", "key.b", "key.c")
 _STATE = ("random.a", "random.b", "random.c")
@@ -26,6 +26,11 @@ def _split_mix(key: Lanes, index: Lanes) -> Lanes:
 def _fraction(word: Lanes) -> Lanes:
     """The top 52 bits, as a double from 1 up to 2."""
     return ((word >> 12) | (0x3FF << 52)).reinterpret()
+
+
+def _direction(word: Lanes) -> tuple[Lanes, Lanes]:
+    """Sine and cosine of a uniform angle. The lowest bits pick its quadrant."""
+    return rotated((_fraction(word) - 1.5) * (math.pi / 2), word)
 
 
 class Random:
@@ -64,10 +69,34 @@ class Random:
 
     def normals(self) -> tuple[Lanes, Lanes]:
         """Two independent standard Gaussians, by Box and Muller's method. They reach 8.57."""
-        radius = (log_of_normal(self.uniform()) * -2.0).sqrt()
-        word = self.word()
-        sine, cosine = rotated((_fraction(word) - 1.5) * (math.pi / 2), word)
+        radius = (self.exponential() * 2.0).sqrt()
+        sine, cosine = _direction(self.word())
         return radius * cosine, radius * sine
+
+    def many_normals(self, pairs: int) -> Buffer:
+        """Gaussians as `normals` draws them: the first of each pair, then the second of each.
+
+        The work is done in passes, whose turns are short enough for a processor to overlap.
+        """
+        program = self._program
+        first, words = program.buffer(2 * pairs), program.buffer(pairs, WORD)
+        second = first.after(pairs)
+        with program.repeat(pairs) as turn:
+            first[turn], second[turn] = log_parts(self.uniform())
+            words[turn] = self.word()
+        with program.repeat(pairs) as turn:
+            first[turn] = (log_from_parts(first[turn], second[turn]) * -2.0).sqrt()
+        with program.repeat(pairs) as turn:
+            radius, (sine, cosine) = first[turn], _direction(words[turn])
+            first[turn], second[turn] = radius * cosine, radius * sine
+        return first
+
+    def many_uniforms(self, count: int) -> Buffer:
+        """Uniforms as `uniform` draws them."""
+        uniforms = self._program.buffer(count)
+        with self._program.repeat(count) as turn:
+            uniforms[turn] = self.uniform()
+        return uniforms
 
     def gamma(self, shape: Lanes) -> Lanes:
         """Gamma with unit scale and any shape from 0 up, by Marsaglia and Tsang's method."""

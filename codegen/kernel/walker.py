@@ -13,6 +13,7 @@ from codegen.kernel.path import Path
 from codegen.kernel.schemes import SCHEMES, Start, Vector, euler
 
 _LANDING_SLACK = 1 + 1e-6  # a step stretches this much to land on a stop, leaving no sliver
+_BATCH = 8  # steps between refills of the lanes, whose Gaussians are made together
 _COMPILING = threading.Lock()
 
 
@@ -31,7 +32,6 @@ def _kernel_for(design: Design) -> Native:
     # Tracing must meet each variable's first value before its uses; this block never runs.
     with path.where(path.constant(False)):
         _begin(path)
-    processes = range(len(design.noise))
     with path.loop(lambda: path["occupied"] & ~path.is_raised("interrupt"), masked=False):
         with path.where(path["occupied"] & ~path["running"]):
             with path.where(path["row"] >= 0):
@@ -40,14 +40,10 @@ def _kernel_for(design: Design) -> Native:
             path["occupied"] = path["row"] < path.word("count")
             with path.where(path["occupied"]):
                 _begin(path)
-        # Gaussians come in pairs, so paths start on even steps and take two at a time.
-        for j in processes:
-            path[f"normal.{j}"], path[f"spare.{j}"] = path.random.normals()
-        with path.repeat(2):
-            with path.where(path["running"]):
-                _step(path, [path[f"normal.{j}"] for j in processes])
-            for j in processes:
-                path[f"normal.{j}"] = path[f"spare.{j}"]
+        normals = [path.random.many_normals(_BATCH // 2) for _ in design.noise]
+        uniforms = path.random.many_uniforms(_BATCH) if path.sides(Kind.ABSORBING) else None
+        with path.repeat(_BATCH) as turn, path.where(path["running"]):
+            _step(path, [batch[turn] for batch in normals], uniforms and uniforms[turn])
     return Native(path)
 
 
@@ -74,7 +70,7 @@ def _end(path: Path) -> None:
         observer.end(path)
 
 
-def _step(path: Path, normals: Vector) -> None:
+def _step(path: Path, normals: Vector, uniform: Lanes | None) -> None:
     design, field, x, t = path.design, path.field, path.state, path.t
     drift = field.drift(x, t)
     noise = [field.noise(j, x, t) for j in range(len(normals))]
@@ -94,12 +90,14 @@ def _step(path: Path, normals: Vector) -> None:
 
     start = Start(x, t, drift, noise, h, root_h, normals)
     moved = SCHEMES[design.method](field, start)
-    # A scheme's trial points may lie where the model is undefined, as beyond an absorbing end.
-    for i, (value, plain) in enumerate(zip(moved, euler(field, start), strict=True)):
-        path[f"x.{i}"] = value.is_finite().select(value, plain)
+    if path.sides(Kind.ABSORBING, Kind.SINGULAR, Kind.NATURAL):
+        # A scheme's trial points may lie on or beyond an end, where the model may be undefined.
+        moved = [moved[0].is_finite().select(moved[0], euler(field, start)[0])]
+    for i, value in enumerate(moved):
+        path[f"x.{i}"] = value
     path["h"] = h
     if path.size == 1 and len(normals) == 1:
-        _meet_ends(path, Step(t, h, x[0], path.x, abs(noise[0][0]), path.constant(0.0)))
+        _meet_ends(path, Step(t, h, x[0], path.x, abs(noise[0][0]), path.constant(0.0)), uniform)
     path["elapsed"] += path["h"]
     path["steps"] += 1.0
 
@@ -114,14 +112,15 @@ def _step(path: Path, normals: Vector) -> None:
             path.finish(finite.select(Status.STEP_LIMIT, Status.BLOWN_UP))
 
 
-def _meet_ends(path: Path, step: Step) -> None:
+def _meet_ends(path: Path, step: Step, uniform: Lanes | None) -> None:
     path["push"] = 0.0
     if path.sides(Kind.SINGULAR):
         with path.where(ends.in_singular_zone(path, step.x0)):
             ends.bessel_step(path, step.x0, step.t, step.h)
     path["x.0"] = path.mirrored(path.x, step.t, Kind.SINGULAR, Kind.NATURAL)
     ends.reflect(path, step._replace(x1=path.x))
-    ends.absorb(path, step._replace(x1=path.x))
+    if uniform is not None:
+        ends.absorb(path, step._replace(x1=path.x), uniform)
     taken = step._replace(x1=path.x, h=path["h"], push=path["push"])
     for observer in path.design.observers:
         observer.step(path, taken)

@@ -18,7 +18,7 @@ from numeric.simulation.model import Model
 from numeric.simulation.scales import FINENESS
 from numeric.simulation.settings import Settings
 
-_ZONE_STEPS = 8  # steps near a singular end, for each dt
+_ZONE_STEPS = 4  # steps near a singular end, for each dt
 
 
 class Course:

@@ -32,6 +32,7 @@ class End:
     exits: bool = False  # whether a path that ends here has left the user's interval
     absorbs: bool = False  # of a singular end
     exponent: float = 1.0  # the power of the distance to a singular end that is squared Bessel
+    dimension: float = 0.0  # of that process
     probe: float = 0.0  # a distance at which the coefficients have their limiting form
     cutoff: float | None = None  # where a path is taken to have gone for good
     moving: sp.Expr | None = None
@@ -158,11 +159,13 @@ class Germ:
         smooth = drift_power > -1e-3 and (abs(noise_power) < 1e-3 or not sizes[1].any())
         # Paths take for ever to arrive if their local time scale does not shrink with d.
         natural = noise_power > 0.995 and drift_power > 0.9
+        exponent = 2 - 2 * noise_power if noise_power < 0.995 else 1.0
         end = End(
             Kind.NATURAL if natural else Kind.SINGULAR,
             point,
             inwards,
-            exponent=2 - 2 * noise_power if noise_power < 0.995 else 1.0,
+            exponent=exponent,
+            dimension=2 * (float(repulsion[0]) + exponent - 1) / exponent,
             probe=probe,
         )
         regular = bool(smooth and np.isfinite(sizes[:, 0]).all())
@@ -223,4 +226,7 @@ def zone_inputs(model: Model, end: End, dt: float, share: float, room: float) ->
     outer = last_below(dt / share)
     if outer == len(distances) - 1 and times[outer] > 0:
         dt = min(dt, times[outer] * share)
-    return {"zone": distances[outer], "core": distances[last_below(dt)], "dt": dt}
+    # Coefficients are frozen no nearer than where a path from the end is, halfway through a step.
+    nearer = np.fmax(np.fmin(end.exponent**2 * abs(end.dimension) / 8, 1.0), 1e-3)
+    core = max(distances[last_below(dt)] * nearer ** (1 / max(end.exponent, 0.25)), distances[0])
+    return {"zone": distances[outer], "core": core, "dt": dt}

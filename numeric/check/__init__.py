@@ -1,0 +1,1 @@
+"""Checks a formula against simulated paths, which share nothing with it but the SDE."""

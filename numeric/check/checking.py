@@ -1,0 +1,145 @@
+"""`check`: a formula beside a simulation, with a verdict. The kernel is imported on first use."""
+
+import importlib
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from derive.errors import InputError, SojournError
+from derive.expressions import ExprLike, Values, named_values
+from derive.result import Result
+from numeric.check.verdict import Check
+from numeric.simulation.settings import Settings, positive_number
+from numeric.simulation.simulators import read_time_limit
+
+ESTIMATOR_MODULES = ("numeric.check.exits", "numeric.check.stationary")
+
+
+def check(
+    result: Result | Sequence[Result],
+    values: Values | None = None,
+    *,
+    tolerance: float = 0.02,
+    budget: float | None = None,
+    t_max: ExprLike = None,
+    params: Values | None = None,
+    dt: ExprLike = None,
+    paths: int | None = None,
+    seed: Any = None,
+    method: str = "heun",
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+    chunk_size: int | None = None,
+) -> Any:
+    """Compare a Result with simulated paths. `values` holds the start and the parameters.
+
+    Returns a Check, with `.exact`, `.estimate`, `.stderr`, `.z`, `.passed`, `.verdict` ("passed",
+    "failed" or "inconclusive") and `.reason`. A list of Results gives a list of Checks, from one
+    set of paths where they can share it.
+
+    The step comes from the model's scales, and is halved to measure its bias. Unless `paths` is
+    given, enough are run to reject a relative error of `tolerance`. If that takes over `budget`
+    steps (2e9), or the mean is infinite, the verdict is inconclusive. No path is stored. The other
+    keywords are those of `simulate_exit`.
+
+    >>> import sojourn as sj
+    >>> T = sj.Exit(sj.SDE("-x"), -1, 1).mean_time()
+    >>> outcome = sj.check(T, {"x": 0}, seed=1)
+    >>> outcome.verdict, round(outcome.exact, 4), round(outcome.estimate, 1)
+    ('passed', 1.4452, 1.4)
+    """
+    from numeric.check.experiment import Inconclusive, Subject
+    from numeric.check.trial import Case, Trial
+
+    results: list[Any] = list(result) if isinstance(result, list | tuple) else [result]
+    estimators = [_estimator_of(each) for each in results]
+    count = 1 if paths is None else paths
+    settings = Settings.read(dt, count, seed, method, workers, executor, progress, chunk_size)
+    if not (tolerance := positive_number(tolerance, "tolerance")) < 1:
+        raise InputError(f"tolerance is {tolerance:g}. Give a relative error, such as 0.02.")
+    budget = None if budget is None else positive_number(budget, "budget")
+    given = _read_values(results, values, params)
+    t_max = read_time_limit(t_max, given)
+
+    legs: dict[Any, Any] = {}
+    outcomes: list[Case | Check] = []
+    for each, estimator in zip(results, estimators, strict=True):
+        name, claims = str(each.unknown), _claims(each, given)
+        try:
+            if not all(map(math.isfinite, claims)):
+                raise Inconclusive(
+                    "The formula's value is not finite, which no simulation confirms."
+                )
+            subject = Subject(each, each.quantity.problem, given, t_max, legs)
+            measure = estimator(subject, *each.quantity.arguments)
+        except Inconclusive as why:
+            outcomes.append(
+                Check(
+                    name=name,
+                    verdict="inconclusive",
+                    reason=str(why),
+                    exact=claims[0],
+                    seed=settings.seed,
+                )
+            )
+            continue
+        if measure.instead:
+            claims = [measure.instead[1](_along_state(each, given))]
+        outcomes.append(Case(name, claims, measure))
+    if cases := [outcome for outcome in outcomes if isinstance(outcome, Case)]:
+        Trial(cases, settings, None if paths is None else settings.paths, tolerance, budget).run()
+    checks = [outcome.check if isinstance(outcome, Case) else outcome for outcome in outcomes]
+    return checks if isinstance(result, list | tuple) else checks[0]
+
+
+def _estimator_of(result: Any) -> Callable[..., Any]:
+    from numeric.check.experiment import ESTIMATORS
+
+    if not isinstance(result, Result):
+        raise InputError(
+            f"check takes a Result, not this {type(result).__name__}, as it must know what to "
+            "simulate. Give one such as Exit(...).mean_time()."
+        )
+    for module in ESTIMATOR_MODULES:
+        importlib.import_module(module)
+    if result.quantity is not None:
+        for kind in type(result.quantity.problem).__mro__:
+            if (kind, result.quantity.name) in ESTIMATORS:
+                return ESTIMATORS[kind, result.quantity.name]
+    raise InputError(f"No simulation estimates {result.unknown}. Use its .verify() instead.")
+
+
+def _read_values(results: list[Result], values: Values | None, params: Values | None) -> Any:
+    names = {name for result in results for name in result.symbols}
+    first, second = named_values(values, names), named_values(params, names)
+    for name in first.keys() & second.keys():
+        raise InputError(f"{name} is in both values and params. Give it once.")
+    return named_values(first | second, names, names)
+
+
+def _claims(result: Result, values: Mapping[str, Any]) -> list[float]:
+    """The Result's value; and that of its `.expr` too, if someone has made the two differ."""
+    from codegen.functions import evaluate
+
+    value = float(evaluate(result, {name: values[name] for name in result.symbols}))
+    if result.expr == result.integral:
+        return [value]
+    own = {symbol.name: values[symbol.name] for symbol in result.expr.free_symbols}
+    for digits in (None, 17):  # a closed form may cancel in doubles
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                written = float(evaluate(result.expr, own, digits=digits))
+        except (SojournError, TypeError):
+            written = math.nan
+        if math.isclose(written, value, rel_tol=1e-7):
+            return [value]
+    # A closed form has no value of its own where it is 0/0.
+    return [written, value] if math.isfinite(written) else [value]
+
+
+def _along_state(result: Any, values: Mapping[str, Any]) -> Callable[[float], float]:
+    state = result.unknown.args[0].name
+    return lambda x: _claims(result, {**values, state: x})[0]

@@ -1,0 +1,145 @@
+"""Estimators for the Results of an Exit."""
+
+import math
+from functools import partial
+
+import numpy as np
+import sympy as sp
+
+from codegen.kernel.design import Kind, Observer, Status
+from codegen.kernel.observers import Cost, Occupation
+from derive.exit import Exit
+from derive.expressions import substitute
+from numeric.check.experiment import Inconclusive, Leg, Measure, Outputs, Subject, estimator, ratio
+from numeric.simulation.course import Course
+
+_FORGOTTEN = 25.0  # exp(-s t) no longer counts once s t is this large
+
+
+def _leg(subject: Subject, span: float = math.inf) -> Leg:
+    exit = subject.problem
+    x0 = subject.number(exit.sde.state, "the start")
+    return subject.leg(exit.sde, x0, exit.lower, exit.upper, exit.reflecting, span)
+
+
+def _powers(orders: tuple[float, ...], paths: Outputs) -> list[np.ndarray]:
+    return [paths["time"] ** order for order in orders]
+
+
+@estimator(Exit, "mean_time")
+@estimator(Exit, "time_moment")
+def _time_moment(subject: Subject, order: sp.Expr = sp.S.One) -> Measure:
+    return Measure((_leg(subject),), partial(_powers, (subject.number(order, "the order"),)))
+
+
+@estimator(Exit, "time_variance")
+def _time_variance(subject: Subject) -> Measure:
+    return Measure((_leg(subject),), partial(_powers, (1, 2)), lambda m: m[1] - m[0] ** 2)
+
+
+def _tends_up(paths: Outputs) -> list[np.ndarray]:
+    return [(paths["status"] == Status.UPPER) | (paths["status"] == Status.PAST_UPPER_CUTOFF)]
+
+
+def _stopped(paths: Outputs) -> np.ndarray:
+    return paths["stopped"]
+
+
+def upward_probability(leg: Leg) -> Measure:
+    """The probability of leaving at the upper end, or of tending to it."""
+    return Measure((leg,), _tends_up, slack=_stopped, is_probability=True)
+
+
+@estimator(Exit, "hit_probability")
+def _hit_probability(subject: Subject) -> Measure:
+    return upward_probability(_leg(subject))
+
+
+def _time_if_up(paths: Outputs) -> list[np.ndarray]:
+    (up,) = _tends_up(paths)
+    return [np.where(up, paths["time"], 0.0), up]
+
+
+@estimator(Exit, "conditional_mean_time")
+def _conditional_mean_time(subject: Subject) -> Measure:
+    leg = _leg(subject)
+    if (
+        leg.x0 == subject.number(subject.problem.lower, "the lower end")
+        and leg.survey().start_status
+    ):
+        raise Inconclusive(
+            "From a start on the lower end the formula is a limit, and no path leaves at the top. "
+            "Start inside the interval."
+        )
+    return Measure((leg,), _time_if_up, ratio)
+
+
+def _discounted(s: float, paths: Outputs) -> list[np.ndarray]:
+    return [np.where(paths["side"] != 0, np.exp(-s * paths["time"]), 0.0)]
+
+
+def _discounted_slack(s: float, paths: Outputs) -> np.ndarray:
+    return np.where(paths["stopped"], np.exp(-s * paths["elapsed"]) if s >= 0 else math.inf, 0.0)
+
+
+@estimator(Exit, "laplace_transform")
+def _laplace_transform(subject: Subject, variable: sp.Expr) -> Measure:
+    s = subject.number(variable, "s")
+    leg = _leg(subject, _FORGOTTEN / s if s > 0 else math.inf)
+    return Measure((leg,), partial(_discounted, s), slack=partial(_discounted_slack, s))
+
+
+def _cost(name: str, paths: Outputs) -> list[np.ndarray]:
+    # A path that never leaves goes on paying after the simulation has let it go.
+    return [np.where(np.isinf(paths["time"]), math.inf, paths[name])]
+
+
+@estimator(Exit, "mean_cost")
+def _mean_cost(subject: Subject, rate: sp.Expr) -> Measure:
+    leg = _leg(subject)
+    name = leg.new_name()
+    rate = substitute(rate, {variable.name: variable for variable in leg.model.variables})
+    leg.watch(Cost(name, leg.model.formulas.shape(rate)), {name: 1})
+    return Measure((leg,), partial(_cost, name))
+
+
+def watch_level(leg: Leg, level: float) -> str:
+    """Have a leg record its occupation density at a level. Returns the name of the output."""
+    model, name, course = leg.model, leg.new_name(), leg.survey()
+    lower, upper = course.ends
+    if not (lower.position <= level <= upper.position and math.isfinite(level)):
+        leg.watch(Observer(), {name: 1})  # which stays zero
+        return name
+    for end in course.ends:
+        if level == end.position and end.kind in (Kind.SINGULAR, Kind.NATURAL):
+            raise Inconclusive("The level is a singular end. Choose a level inside the interval.")
+    if lower.position < level < upper.position:
+        room = min(course.length, level - lower.position, upper.position - level)
+        below, above = model.noise(level + np.array([-1e-9, 1e-9]) * room)
+        if abs(above - below) > 1e-3 * above:
+            raise Inconclusive(
+                "The noise jumps at the level, and so does the occupation density. "
+                "Choose a level to one side."
+            )
+    leg.landmarks.append(level)
+
+    def inputs(course: Course, dt: float) -> dict[str, float]:
+        gap = min(filter(None, (abs(level - end.position) for end in course.ends)))
+        # Where drift outruns diffusion within a step, the speed at the level needs resolving.
+        driven = abs(model.drift(level)) * math.sqrt(dt) > model.noise(level) / 2
+        shortest = np.fmin(dt / 16 if driven else dt, model.travel_time(level, gap / 5))
+        return {f"{name}.level": level, f"{name}.dt": float(shortest)}
+
+    leg.watch(Occupation(name), {name: 1}, inputs)
+    return name
+
+
+def output(name: str, paths: Outputs) -> list[np.ndarray]:
+    """One output as the only column."""
+    return [paths[name]]
+
+
+@estimator(Exit, "mean_local_time")
+def _mean_local_time(subject: Subject, level: sp.Expr) -> Measure:
+    leg = _leg(subject)
+    return Measure((leg,), partial(output, watch_level(leg, subject.number(level, "the level"))))

@@ -1,0 +1,161 @@
+"""What is simulated for a Result, and the table that says so for each kind of quantity.
+
+To make a quantity checkable, register a function with `@estimator(ProblemType, "method_name")`
+in a module that `checking.ESTIMATOR_MODULES` lists. It takes the `Subject` and the quantity's
+arguments, asks for the legs it needs, and returns a `Measure`.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+import sympy as sp
+
+from codegen.kernel.design import Observer
+from derive.expressions import ExprLike, as_expr, as_float
+from derive.result import Result
+from derive.sde import SDE
+from numeric.simulation.course import Course
+from numeric.simulation.job import Job
+from numeric.simulation.model import Model
+from numeric.simulation.settings import Settings
+
+# A leg's outputs, a row a path: those of its job, `time` and `side` as in `simulate_exit`, and
+# `stopped`, which marks the paths whose fate is unknown. Outputs of one column are flat.
+Outputs: TypeAlias = Mapping[str, np.ndarray]
+Inputs: TypeAlias = Callable[[Course, float], Mapping[str, Any]]  # of the course and its step
+
+
+class Inconclusive(Exception):
+    """Raised by an estimator, with the reason, where simulation cannot test the formula."""
+
+
+class Leg:
+    """Paths from one start until they leave one interval. Measures that can, share a leg."""
+
+    def __init__(
+        self,
+        model: Model,
+        x0: float,
+        ends: tuple[sp.Expr, sp.Expr],
+        reflecting: str | None,
+        span: float,
+    ) -> None:
+        self.model, self.x0, self.ends = model, x0, ends
+        self.reflecting, self.span = reflecting, span
+        self.landmarks: list[float] = []
+        self._observers: list[Observer] = []
+        self._outputs: dict[str, int] = {}
+        self._inputs: list[Inputs] = []
+
+    def new_name(self) -> str:
+        """A name for an output that no other observer of this leg has."""
+        return f"output.{len(self._outputs)}"
+
+    def watch(
+        self, observer: Observer, outputs: Mapping[str, int], inputs: Inputs | None = None
+    ) -> None:
+        """Add an observer, with the width of each of its outputs."""
+        self._observers.append(observer)
+        self._outputs |= outputs
+        self._inputs += [inputs] if inputs else []
+
+    def survey(self) -> Course:
+        """The course, with the landmarks so far."""
+        marks = tuple(self.landmarks)
+        return Course(
+            self.model, self.x0, self.ends, self.reflecting, span=self.span, landmarks=marks
+        )
+
+    course = cached_property(survey)
+
+    def job(self, settings: Settings, halvings: int, stream: int, max_steps: float) -> Job:
+        """The job at one step size."""
+        job = self.course.job(
+            settings,
+            self._observers,
+            outputs=self._outputs,
+            halvings=halvings,
+            stream=stream,
+            max_steps=max_steps,
+            adaptive=True,
+        )
+        for inputs in self._inputs:
+            job = job.given(**inputs(self.course, job.inputs["dt"]))
+        return job
+
+
+def _only(means: np.ndarray) -> float:
+    return float(means[0])
+
+
+def ratio(means: np.ndarray) -> float:
+    """The first mean over the second."""
+    return float(means[0] / means[1])
+
+
+def _unbounded(*legs: Outputs) -> np.ndarray:
+    return np.where(np.any([leg["stopped"] for leg in legs], axis=0), math.inf, 0.0)
+
+
+@dataclass(frozen=True)
+class Measure:
+    """An estimate: a `statistic` of the means of some `columns`, which have a value a path.
+
+    `columns` and `slack` take the outputs of each leg, and run on the workers, so they must
+    pickle: use module-level functions and `functools.partial`.
+    """
+
+    legs: tuple[Leg, ...]
+    columns: Callable[..., Sequence[np.ndarray]]
+    statistic: Callable[[np.ndarray], float] = _only
+    slack: Callable[..., np.ndarray] = _unbounded  # the most that stopping a path changed its value
+    is_probability: bool = False  # of an event, so that its variance is known
+    # What is compared, if not the formula's value: a description, and its value from the formula.
+    instead: tuple[str, Callable[[Callable[[float], float]], float]] | None = None
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A Result under check, with its values."""
+
+    result: Result
+    problem: Any
+    values: Mapping[str, sp.Expr]
+    t_max: float
+    _legs: dict[Any, Leg]  # shared by the Results that are checked together
+
+    def number(self, value: ExprLike, what: str) -> float:
+        """An argument of the quantity, an end or the start, as a number."""
+        return as_float(value, what, self.values)
+
+    def leg(
+        self,
+        sde: SDE,
+        x0: float,
+        lower: ExprLike,
+        upper: ExprLike,
+        reflecting: str | None = None,
+        span: float = math.inf,
+    ) -> Leg:
+        """The paths of an SDE from x0 until they leave an interval, or `span` is over."""
+        key = x0, (as_expr(lower), as_expr(upper)), reflecting, min(span, self.t_max)
+        if (sde, key) not in self._legs:
+            self._legs[sde, key] = Leg(Model(sde, self.values), *key)
+        return self._legs[sde, key]
+
+
+ESTIMATORS: dict[tuple[type, str], Callable[..., Measure]] = {}
+
+
+def estimator(problem: type, name: str) -> Callable[[Callable[..., Measure]], Any]:
+    """Register the estimator of the Result that `problem.name(*arguments)` gives."""
+
+    def register(function: Callable[..., Measure]) -> Callable[..., Measure]:
+        ESTIMATORS[problem, name] = function
+        return function
+
+    return register

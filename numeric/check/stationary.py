@@ -1,0 +1,87 @@
+"""Estimators for the Results of an SDE itself, by hitting probabilities and by occupation."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import sympy as sp
+
+from codegen.functions import evaluate
+from derive.sde import SDE
+from numeric.check.exits import upward_probability, watch_level
+from numeric.check.experiment import Inconclusive, Measure, Outputs, Subject, estimator, ratio
+from numeric.simulation.scales import own_length
+
+
+def _box(subject: Subject, lower: sp.Expr = -sp.oo, upper: sp.Expr = sp.oo) -> list[float]:
+    """The point, and an interval about it that paths cross readily in both directions."""
+    sde = subject.problem
+    x = subject.number(sde.state, "the point")
+    if not math.isfinite(x):
+        raise Inconclusive("Paths cannot be watched at infinity. Choose a finite point.")
+    course = subject.leg(sde, x, lower, upper).survey()
+    least, most = (end.position for end in course.ends)
+    if any(x == end.position and end.probe for end in course.ends):
+        raise Inconclusive("The point is a singular end. Choose a point inside the interval.")
+    length = own_length(course.model, x, course.length) or course.length
+    # Lopsided, so that symmetry alone cannot give the right answer.
+    return [x, x - min(length / 2, (x - least) / 2), x + min(length, (most - x) * 3 / 4)]
+
+
+@estimator(SDE, "scale")
+def _scale(subject: Subject) -> Measure:
+    x, a, b = _box(subject)
+
+    def probability(scale: Callable[[float], float]) -> float:
+        return (scale(x) - scale(a)) / (scale(b) - scale(a))
+
+    compared = (
+        f"the probability of reaching {b:.4g} before {a:.4g}, "
+        "which fixes a scale function up to a factor and a shift"
+    )
+    measure = upward_probability(subject.leg(subject.problem, x, a, b))
+    return replace(measure, instead=(compared, probability))
+
+
+def _totals(names: list[str], *legs: Outputs) -> list[np.ndarray]:
+    occupation = np.sum([paths[name] for name, paths in zip(names, legs, strict=True)], axis=0)
+    return [occupation, np.sum([paths["time"] for paths in legs], axis=0)]
+
+
+def _round_trip(
+    subject: Subject, x: float, a: float, b: float, walls: tuple[sp.Expr | float, ...]
+) -> Measure:
+    """Occupation density at x, and duration, of a trip from a to b and back between two walls."""
+    legs = (
+        subject.leg(subject.problem, a, walls[0], b, "lower"),
+        subject.leg(subject.problem, b, a, walls[1], "upper"),
+    )
+    return Measure(legs, partial(_totals, [watch_level(leg, x) for leg in legs]), ratio)
+
+
+@estimator(SDE, "speed")
+def _speed(subject: Subject) -> Measure:
+    """A round trip occupies x for m(x) (S(b) - S(a)). The scale function sets m's unit."""
+    x, a, b = _box(subject)
+    sde = subject.problem
+    scale = sde.scale()
+    values = {name: value for name, value in subject.values.items() if name in scale.symbols}
+    low, high = (float(evaluate(scale, values | {sde.state.name: end})) for end in (a, b))
+    trip = _round_trip(subject, x, a, b, (a, b))
+    return replace(trip, statistic=lambda means: means[0] / (high - low))
+
+
+@estimator(SDE, "stationary_density")
+def _stationary_density(subject: Subject, lower: sp.Expr, upper: sp.Expr) -> Measure:
+    """Round trips are independent, so they give the long-run share of time with no burn-in."""
+    return _round_trip(subject, *_box(subject, lower, upper), (lower, upper))
+
+
+@estimator(SDE, "potential")
+def _potential(subject: Subject) -> Measure:
+    raise Inconclusive(
+        "The potential is an integral of the drift, not a statistic of paths. "
+        "Use .verify(), or check stationary_density()."
+    )

@@ -1,0 +1,164 @@
+"""Running sums over paths, in bounded memory and in an order that no executor can change."""
+
+import contextlib
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from codegen.kernel.design import Kind, Status
+from numeric.check.experiment import Measure
+from numeric.simulation.edges import End
+from numeric.simulation.job import Job
+from numeric.simulation.outcomes import exits
+from numeric.simulation.running import in_chunks
+from numeric.simulation.settings import Settings
+
+BLOCK = 256  # paths are summed in blocks, and the blocks in order, whatever the chunks
+
+
+class _Recipe(NamedTuple):
+    legs: list[int]
+    columns: Callable[..., Sequence[np.ndarray]]
+    slack: Callable[..., np.ndarray]
+    centre: np.ndarray | float  # near the mean, so that squares about it do not cancel
+
+
+def _blocks(rows: Sequence[np.ndarray]) -> np.ndarray:
+    """Blocks × rows of sums."""
+    starts = np.arange(0, len(rows[0]), BLOCK)
+    return np.add.reduceat(np.array(rows, dtype=float), starts, axis=1).T
+
+
+@dataclass(frozen=True)
+class _Task:
+    """Runs on a worker, and returns sums by block and maxima: first the run's, then a measure's."""
+
+    legs: list[tuple[Job, Sequence[End], float]]
+    recipes: list[_Recipe]
+    offset: int = 0
+
+    def __call__(
+        self, first: int, count: int, interrupt: np.ndarray
+    ) -> list[tuple[np.ndarray, np.ndarray]]:
+        legs = []
+        for job, ends, span in self.legs:
+            arrays = job(self.offset + first, count, interrupt)
+            paths = {name: a[:, 0] if a.shape[1] == 1 else a for name, a in arrays.items()}
+            paths["time"], paths["side"] = exits(ends, span, arrays)
+            unknown = (Status.TIME_UP, Status.STEP_LIMIT, Status.BLOWN_UP)
+            paths["stopped"] = np.isin(paths["status"], unknown) | (
+                (paths["side"] == 0) & (paths["time"] == span) & math.isfinite(span)
+            )
+            legs.append(paths)
+        steps = np.sum([paths["steps"] for paths in legs], axis=0)
+        parts = [(_blocks([steps]), steps.max(keepdims=True))]
+        with np.errstate(all="ignore"):
+            for recipe in self.recipes:
+                own = [legs[index] for index in recipe.legs]
+                values = (np.array(recipe.columns(*own), dtype=float).T - recipe.centre).T
+                products = [a * b for a in values for b in values]
+                stopped, blown = (
+                    np.any([test(paths) for paths in own], axis=0)
+                    for test in (lambda p: p["stopped"], lambda p: p["status"] == Status.BLOWN_UP)
+                )
+                sums = _blocks([recipe.slack(*own), stopped, blown, *values, *products])
+                parts.append((sums, (values**2).max(axis=1)))
+        return parts
+
+
+class Estimate(NamedTuple):
+    """A measure at one step size."""
+
+    value: float
+    error: float  # the standard error of sampling
+    slack: float  # the most by which stopped paths could move it
+    stopped: int
+    blown_up: int
+    largest_share: float  # of a variance, due to a single path
+    means: np.ndarray
+
+
+class Tally:
+    """The measures at one step size, over as many paths as have been added."""
+
+    def __init__(
+        self,
+        measures: Sequence[Measure],
+        settings: Settings,
+        halvings: int,
+        max_steps: float,
+        centres: Sequence[np.ndarray | float],
+    ) -> None:
+        self._measures, self._settings = measures, settings
+        legs = list(dict.fromkeys(leg for measure in measures for leg in measure.legs))
+        jobs = [
+            leg.job(settings, halvings, 1 + 64 * index + halvings % 64, max_steps)
+            for index, leg in enumerate(legs)
+        ]
+        for job in jobs:
+            job.compile()
+        self._task = _Task(
+            [(job, leg.course.ends, leg.span) for job, leg in zip(jobs, legs, strict=True)],
+            [
+                _Recipe([legs.index(leg) for leg in m.legs], m.columns, m.slack, centre)
+                for m, centre in zip(measures, centres, strict=True)
+            ],
+        )
+        self.dts = [jobs[legs.index(measure.legs[0])].inputs["dt"] for measure in measures]
+        self._has_dear_steps = any(
+            Kind.SINGULAR in job.design.kinds or leg.model.formulas.tables
+            for job, leg in zip(jobs, legs, strict=True)
+        )
+        self.paths = 0
+        self._sums: dict[int, np.ndarray] = {}
+        self._maxima: dict[int, np.ndarray] = {}
+
+    def grow_to(self, paths: int, *, quietly: bool = False) -> None:
+        """Add paths until there are so many."""
+        if paths <= self.paths:
+            return
+        settings = replace(self._settings, paths=paths - self.paths)
+        settings = replace(settings, progress=False) if quietly else settings
+        task = replace(self._task, offset=self.paths)
+        row_bytes = 32 * sum(sum(job.columns.values()) for job, _, _ in task.legs)
+        with contextlib.closing(in_chunks(task, settings, row_bytes, BLOCK)) as chunks:
+            for _, parts in chunks:
+                for index, (sums, maxima) in enumerate(parts):
+                    with np.errstate(all="ignore"):
+                        sums[0] += self._sums.get(index, 0.0)
+                        self._sums[index] = np.cumsum(sums, axis=0)[-1]
+                    self._maxima[index] = np.maximum(maxima, self._maxima.get(index, 0.0))
+        self.paths = paths
+
+    @property
+    def steps_per_path(self) -> float:
+        """The mean, over all legs together."""
+        return float(self._sums[0][0] / self.paths)
+
+    @property
+    def cost_per_path(self) -> float:
+        """In ordinary steps. Starting and summing a path costs about 20."""
+        return self.steps_per_path * (3 if self._has_dear_steps else 1) + 20
+
+    @property
+    def most_steps(self) -> float:
+        """Of the longest path."""
+        return float(self._maxima[0][0])
+
+    def estimate(self, index: int) -> Estimate:
+        """A measure's statistic, with its standard error by the delta method."""
+        statistic, maxima = self._measures[index].statistic, self._maxima[index + 1]
+        sums, size, n = self._sums[index + 1], len(maxima), self.paths
+        with np.errstate(all="ignore"):
+            offsets, squares = sums[3 : 3 + size] / n, sums[3 + size :].reshape(size, size)
+            covariance = (squares / n - np.outer(offsets, offsets)) / max(n - 1, 1)
+            means = offsets + self._task.recipes[index].centre
+            nudges = np.diag(np.where(means == 0, 1e-100, means * 1e-5))
+            slopes = [(statistic(means + d) - statistic(means - d)) / (2 * d.sum()) for d in nudges]
+            error = float(np.sqrt(np.maximum(slopes @ covariance @ slopes, 0.0)))
+            share = float(np.max(np.nan_to_num(maxima / np.diag(squares))))
+            value = float(statistic(means))
+        return Estimate(value, error, sums[0] / n, int(sums[1]), int(sums[2]), share, means)
