@@ -48,10 +48,13 @@ class Path(Program):
         """Set an entry in this path's row of an output."""
         self.store(output, self._cell(output, column), value)
 
+    def recorded(self, output: str, column: Operand = 0) -> Lanes:
+        """Read back an entry in this path's row of an output."""
+        return self.load(output, self._cell(output, column))
+
     def accumulate(self, output: str, value: Operand, column: Operand = 0) -> None:
         """Add to an entry in this path's row of an output. Outputs start at zero."""
-        cell = self._cell(output, column)
-        self.store(output, cell, self.load(output, cell) + value)
+        self.record(output, self.recorded(output, column) + value, column)
 
     def _cell(self, output: str, column: Operand) -> Lanes:
         return self["row"].to_real() * self.number(f"{output}.columns") + column
