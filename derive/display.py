@@ -5,12 +5,35 @@ from collections.abc import Sequence
 from typing import Any
 
 import sympy as sp
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.str import StrPrinter
+
+
+class _PositiveTermFirst:
+    """Writes b - a for -a + b. SymPy's own order would also evaluate numeric integrals."""
+
+    def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
+        terms = list(expr.args) if expr.has(sp.Integral) else expr.as_ordered_terms(order=order)
+        first = next((term for term in terms if not term.could_extract_minus_sign()), terms[0])
+        return [first, *(term for term in terms if term is not first)]
+
+
+class _Text(_PositiveTermFirst, StrPrinter):
+    pass
+
+
+class _Latex(_PositiveTermFirst, LatexPrinter):
+    pass
 
 
 def plain(value: Any) -> str:
     """One line of text for an expression, an equation or a number."""
     if isinstance(value, sp.Equality):
-        return f"{value.lhs} = {value.rhs}"
+        return f"{plain(value.lhs)} = {plain(value.rhs)}"
+    if isinstance(value, sp.Implies):
+        return f"{plain(value.args[1])} if {plain(value.args[0])}"
+    if isinstance(value, sp.Basic):
+        return str(_Text().doprint(value))
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
@@ -21,7 +44,7 @@ def latex(expression: sp.Basic) -> str:
         for symbol in expression.atoms(sp.Symbol)
         if not symbol.name.replace("_", "").isalnum() and not _is_letter_macro(symbol.name)
     }
-    return str(sp.latex(expression, symbol_names=odd))
+    return str(_Latex({"symbol_names": odd}).doprint(expression))
 
 
 def _is_letter_macro(name: str) -> bool:

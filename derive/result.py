@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import sympy as sp
 
-from derive.display import latex
+from derive.display import latex, plain
 from derive.expressions import ExprLike, as_expr, symbols_by_name, unify
 from derive.steps import Steps
 from derive.verification import Verification, verify
@@ -57,9 +57,26 @@ class Result:
     integral: sp.Expr
     equation: sp.Equality
     conditions: tuple[sp.Basic, ...] = ()
+    limits: tuple[sp.Basic, ...] = ()  # behaviour towards ends that take no boundary condition
     requirements: tuple[Requirement, ...] = ()
     steps: Steps = field(default_factory=Steps)
     quantity: Quantity | None = field(default=None, compare=False)
+    # (condition, value) where the formula is only a limit or fails, as T = 0 on a singular end.
+    special_values: tuple[tuple[sp.Basic, sp.Expr], ...] = ()
+    general: Result | None = None  # the function, when this is its value at a point
+    premises: tuple[Result, ...] = ()  # what the equation takes as known, verified with it
+    mean: Result | None = None  # the mean, when this is a random quantity
+
+    @property
+    def evaluable(self) -> Result:
+        """What generated code computes: the mean of a random quantity, special values included."""
+        if self.mean is not None:
+            return self.mean.evaluable
+        if not self.special_values:
+            return self
+        special = [(value, condition) for condition, value in self.special_values]
+        expr, integral = (sp.Piecewise(*special, (f, True)) for f in (self.expr, self.integral))
+        return replace(self, expr=expr, integral=integral, special_values=())
 
     @property
     def assumptions(self) -> tuple[sp.Basic, ...]:
@@ -87,7 +104,7 @@ class Result:
         return self.expr
 
     def __repr__(self) -> str:
-        return f"{self.unknown} = {self.expr}"
+        return f"{plain(self.unknown)} = {plain(self.expr)}"
 
     def _repr_latex_(self) -> str:
         return rf"$\displaystyle {latex(self.unknown)} = {latex(self.expr)}$"

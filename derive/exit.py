@@ -1,0 +1,191 @@
+"""The path until it leaves an interval: Appendix 2 of Jansons and Lythe, for any scalar SDE."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import sympy as sp
+
+from derive import conditioning
+from derive.calculus.weak_noise import weak_noise_mean_time
+from derive.diffusion import Setting
+from derive.display import latex
+from derive.errors import InputError
+from derive.exit_results import ExitEquation, within
+from derive.expressions import ExprLike, Values, as_expr, derivative, named_values, substitute
+from derive.green import Green
+from derive.problem import is_in_order, model_with, parameters_of, read_points
+from derive.result import Quantity, Result
+from derive.sde import SDE
+from derive.solving import solve
+from derive.special import from_hypergeometric, to_hypergeometric
+
+MAX_MOMENT = 6  # the nested integrals double in size with each order
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Exit:
+    """The path until it leaves (lower, upper). Its Results are functions of the start.
+
+    An end absorbs unless `reflecting` names it. Ends may be infinite, symbolic or singular, and
+    for `passage_law` and `simulate_exit` they may move in time.
+
+    >>> import sojourn as sj
+    >>> sj.Exit(sj.SDE("1/x"), 0, "b").mean_time()
+    T(x) = (b - x)*(b + x)/3
+    """
+
+    sde: SDE
+    lower: sp.Expr
+    upper: sp.Expr
+    reflecting: str | None
+
+    def __init__(
+        self, sde: SDE, lower: ExprLike, upper: ExprLike, *, reflecting: str | None = None
+    ) -> None:
+        lower, upper = read_points(sde, lower_end=lower, upper_end=upper)
+        if not is_in_order(lower, upper):
+            raise InputError(
+                f"The ends are in the wrong order: lower = {lower}, upper = {upper}. "
+                "Make lower < upper."
+            )
+        if reflecting not in (None, "lower", "upper"):
+            raise InputError(f"Cannot reflect at {reflecting!r}. Use 'lower', 'upper' or None.")
+        vars(self).update(sde=sde, lower=lower, upper=upper, reflecting=reflecting)
+
+    @property
+    def parameters(self) -> tuple[sp.Symbol, ...]:
+        """The symbols of the model and the ends, other than state and time."""
+        return parameters_of(self.sde, self.lower, self.upper)
+
+    def subs(self, values: Values) -> Exit:
+        """The same problem with parameters replaced, by name."""
+        given = named_values(values, [symbol.name for symbol in self.parameters])
+        lower, upper = substitute(self.lower, given), substitute(self.upper, given)
+        return Exit(model_with(self.sde, given), lower, upper, reflecting=self.reflecting)
+
+    def mean_time(self) -> Result:
+        """Mean time to leave the interval: L T = -1, with T = 0 at an absorbing end."""
+        problem = ExitEquation(self, "T", Quantity(self, "mean_time"))
+        return problem.solve(1, "the time left falls by dt", lambda green: green.solution(sp.S.One))
+
+    def hit_probability(self) -> Result:
+        """Probability of leaving at the upper end, or of tending to it: L h = 0."""
+        problem = ExitEquation(self, "h", Quantity(self, "hit_probability"), values=(0, 1))
+        return problem.solve(0, "a probability does not change on average", Green.hit_probability)
+
+    def mean_local_time(self, a: ExprLike) -> Result:
+        """Mean time spent at level a, per unit length, before leaving: L l = -δ(x - a)."""
+        (a,) = read_points(self.sde, level=a)
+        problem = ExitEquation(self, "l", Quantity(self, "mean_local_time", (a,)))
+        level = problem.setting.inward(a)
+        result = problem.solve(
+            sp.DiracDelta(self.sde.state - a),
+            f"the local time left falls by δ(X - {a}) dt",
+            lambda green: green.occupation(green.x, green.cases.apply(level)),
+            also=within(problem.setting, a, "level"),
+        )
+        return result
+
+    def mean_cost(self, rate: ExprLike) -> Result:
+        """Mean of the integral of rate(X) dt until the path leaves: L C = -rate."""
+        rate = as_expr(rate, "the rate")
+        problem = ExitEquation(self, "C", Quantity(self, "mean_cost", (rate,)))
+        source = problem.setting.inward(rate)
+        return problem.solve(
+            rate,
+            "the cost left falls by rate × dt",
+            lambda green: green.total(green.diffusion.localise(source)),
+        )
+
+    def time_moment(self, n: int) -> Result:
+        """The mean of the n-th power of the exit time: L Tₙ = -n Tₙ₋₁."""
+        n = _order(n)
+
+        def moment(green: Green) -> sp.Expr:
+            value = sp.S.One
+            for order in range(1, n + 1):
+                value = green.solution(order * value)
+            return value
+
+        problem = ExitEquation(self, f"T_{n}", Quantity(self, "time_moment", (sp.Integer(n),)))
+        source = (lambda form: n * form(self.time_moment(n - 1))) if n > 1 else 1
+        return problem.solve(
+            source, f"τ^{n} falls by {n} τ^{n - 1} dt as the time left τ runs down", moment
+        )
+
+    def time_variance(self) -> Result:
+        """Variance of the exit time: L V = -noise² T'², by Itô's isometry."""
+
+        def variance(green: Green) -> sp.Expr:
+            green.examine(sp.S.One)
+            return green.solution(green.diffusion.variance * green.slope(sp.S.One) ** 2)
+
+        def source(form: Callable[[Result], sp.Expr]) -> sp.Expr:
+            slope = derivative(from_hypergeometric(form(self.mean_time())), self.sde.state)
+            return self.sde.noise**2 * to_hypergeometric(slope) ** 2
+
+        return ExitEquation(self, "V", Quantity(self, "time_variance")).solve(
+            source,
+            "the variance left falls by the quadratic variation of T(X)",
+            variance,
+        )
+
+    def conditional_mean_time(self) -> Result:
+        """Mean exit time of the paths that leave at the upper end: L (h T) = -h."""
+        h = self.hit_probability()
+        problem = ExitEquation(self, "T_up", Quantity(self, "conditional_mean_time"), weight=h)
+        reason = "the time left falls by dt on a share h of the paths"
+        result = problem.solve(lambda form: form(h), reason, conditioning.conditional_time)
+        at_lower = next((when for when, end in problem.ends.absorbed if end.inward > 0), None)
+        if at_lower is None:
+            return result
+        start = solve(
+            problem.setting, conditioning.time_from_lower_end, result.unknown, self.reflecting
+        )
+        special = [pair for pair in result.special_values if pair[0] != at_lower]
+        return replace(result, special_values=((at_lower, start.expr), *special))
+
+    def laplace_transform(self, s: ExprLike) -> Result:
+        """The mean of exp(-s τ), with τ the exit time and s >= 0: L u = s u."""
+        from derive.laplace import laplace_transform
+
+        return laplace_transform(self, *read_points(self.sde, rate=s))
+
+    def weak_noise_mean_time(self) -> Result:
+        """The leading behaviour of the mean time as the noise tends to 0, with its prefactor."""
+        Setting(self.sde, (self.lower, self.upper))  # refuses what no stationary method takes
+        return weak_noise_mean_time(self)
+
+    def conditioned(self) -> SDE:
+        """The SDE of the paths that leave at the upper end, by Doob's transform."""
+        setting = Setting(self.sde, (self.lower, self.upper))
+        drift = solve(setting, conditioning.conditioned_drift, sp.Symbol("f"), self.reflecting)
+        return conditioning.with_drift(self.sde, drift.expr)
+
+    def _interval(self) -> str:
+        reflecting = f", reflecting at the {self.reflecting} end" if self.reflecting else ""
+        return f"({self.lower}, {self.upper}){reflecting}"
+
+    def __repr__(self) -> str:
+        return f"Exit of {self.sde!r} from {self._interval()}"
+
+    def _repr_latex_(self) -> str:
+        reflecting = (
+            rf"\text{{, reflecting at the {self.reflecting} end}}" if self.reflecting else ""
+        )
+        interval = rf"\left({latex(self.lower)}, {latex(self.upper)}\right)"
+        return (
+            rf"{self.sde._repr_latex_()[:-1]}\quad\text{{until it leaves }}{interval}{reflecting}$"
+        )
+
+
+def _order(n: ExprLike) -> int:
+    order = as_expr(n, "the order")
+    if not (order.is_Integer and 1 <= order <= MAX_MOMENT):
+        raise InputError(
+            f"There is no moment of order {order}. Give a whole number from 1 to {MAX_MOMENT}; "
+            "passage_law gives the whole distribution."
+        )
+    return int(order)

@@ -1,0 +1,132 @@
+"""From Itô's formula to an equation for a function of the start, and on to its Result."""
+
+from __future__ import annotations
+
+from operator import attrgetter
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from derive.diffusion import Setting
+from derive.end_conditions import end_conditions
+from derive.errors import InputError, ModelError
+from derive.expressions import ExprLike, symbols_by_name
+from derive.result import Quantity, Requirement, Result
+from derive.solving import Formula, Solution, solve
+from derive.steps import Step, Steps, equation
+
+if TYPE_CHECKING:
+    from derive.exit import Exit
+    from derive.sde import SDE
+
+
+def within(setting: Setting, point: sp.Expr, what: str) -> tuple[Requirement, ...]:
+    """The requirement that a point lies between the ends; refuses one that is seen not to."""
+    domain, inner = setting.domain, setting.inward(point)
+    lower, upper = setting.outward(domain.lower), setting.outward(domain.upper)
+    message = (
+        f"The {what} {point} is outside the interval from {lower} to {upper}. "
+        f"Choose a {what} between the ends."
+    )
+    conditions = [inner >= domain.lower, inner <= domain.upper]
+    if sp.false in conditions:
+        raise InputError(message)
+    return tuple(Requirement(setting.outward(c), message) for c in conditions if c is not sp.true)
+
+
+def ito_step(sde: SDE, function: sp.Expr) -> tuple[Step, sp.Expr]:
+    """Itô's formula for a function of the state, as a step, and the drift that it gives."""
+    change = sde.ito(function)
+    dt, dW = sp.Symbol(f"d{sde.time.name}"), sp.Symbol("dW")
+    stated = equation(sp.Function("d")(function), change.drift * dt + change.noise * dW)
+    return Step("Apply Itô's formula along the path.", stated), change.drift
+
+
+class ExitEquation:
+    """L (weight × u) = -source on the interval, with u = `values` at the ends that absorb."""
+
+    def __init__(
+        self,
+        problem: Exit,
+        name: str,
+        quantity: Quantity,
+        *,
+        values: tuple[int, int] = (0, 0),
+        far_values: tuple[int, int] | None = None,
+        weight: Result | None = None,
+    ) -> None:
+        if problem.sde.time.name in symbols_by_name(*quantity.arguments):
+            raise ModelError(
+                f"An argument depends on time ({problem.sde.time}), and this method is for "
+                "time-homogeneous problems. Rename the symbol if it is a parameter."
+            )
+        self.problem, self.quantity = problem, quantity
+        self.values, self.far_values, self.weight = values, far_values, weight
+        ends = (problem.lower, problem.upper)
+        self.setting = Setting(problem.sde, ends, others=quantity.arguments)
+        self.function = sp.Function(name)
+        self.unknown = self.function(self.setting.outward(self.setting.x))
+
+    def solve(
+        self, source: ExprLike, reason: str, formula: Formula, also: tuple[Requirement, ...] = ()
+    ) -> Result:
+        """The Result that `formula` gives. `reason` says why the mean change is -source dt."""
+        solution = solve(self.setting, formula, self.unknown, self.problem.reflecting)
+        return self.result(solution, source, reason, also)
+
+    def result(
+        self, solution: Solution, source: ExprLike, reason: str, also: tuple[Requirement, ...]
+    ) -> Result:
+        """The Result for a solution that has been found."""
+        # Earlier Results enter the equation in the form in which they enter the solution.
+        form = attrgetter("integral" if solution.expr.has(sp.Integral) else "expr")
+        source = source(form) if callable(source) and not isinstance(source, sp.Basic) else source
+        weight = sp.S.One if self.weight is None else form(self.weight)
+        self.ends = end_conditions(
+            self.setting,
+            self.function,
+            self.values,
+            self.problem.reflecting,
+            self.far_values,
+            weight,
+        )
+        applied, mean_change = ito_step(self.problem.sde, weight * self.unknown)
+        stated = equation(self.setting.public(mean_change), self.setting.public(-sp.S(source)))
+        conditions, limits, _ = self.ends
+        steps = [
+            applied,
+            Step(f"Take the mean: the dW term has mean zero, and {reason}.", stated),
+            *(Step("At an end that is reached.", condition) for condition in conditions),
+            *(
+                Step("Towards an end that takes no condition, the least solution.", c)
+                for c in limits
+            ),
+            *solution.steps,
+        ]
+        start = within(self.setting, self.unknown.args[0], "start")
+        return Result(
+            unknown=self.unknown,
+            expr=solution.expr,
+            integral=solution.integral,
+            equation=stated,
+            conditions=conditions,
+            limits=limits,
+            requirements=(*solution.requirements, *start, *also),
+            steps=Steps(steps),
+            quantity=self.quantity,
+            special_values=self._special_values(solution.expr),
+        )
+
+    def _special_values(self, expr: sp.Expr) -> tuple[tuple[sp.Basic, sp.Expr], ...]:
+        """On an absorbing end the path stops at once, though the formula be 0 × ∞ there."""
+        singular = self.setting.domain.singular_points
+        return tuple(
+            (when, sp.S(self.values[end.inward < 0]))
+            for when, end in self.ends.absorbed
+            if end.point in singular or _may_be_infinite(expr)
+        )
+
+
+def _may_be_infinite(expr: sp.Expr) -> bool:
+    values = [branch.expr for branch in expr.args] if expr.is_Piecewise else [expr]
+    return any(value in (sp.oo, -sp.oo) for value in values)

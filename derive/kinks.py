@@ -1,0 +1,159 @@
+"""Expressions that change formula: Piecewise, |x|, sign, Heaviside, Min and Max."""
+
+from collections.abc import Callable
+from functools import cmp_to_key
+from itertools import combinations, pairwise
+from typing import NamedTuple
+
+import sympy as sp
+from sympy.core.relational import Relational
+
+from derive.algebra import Undecided
+from derive.cases import Cases
+from derive.zeros import zeros
+
+MAX_PIECES = 12
+_KINKED = (sp.Piecewise, sp.Abs, sp.sign, sp.Heaviside, sp.Min, sp.Max)
+
+
+class Interval(NamedTuple):
+    lower: sp.Expr
+    upper: sp.Expr
+
+    @property
+    def inside(self) -> sp.Expr:
+        """Some point between the ends."""
+        if self.lower.is_infinite:
+            return sp.S.Zero if self.upper.is_infinite else self.upper - 1
+        return self.lower + 1 if self.upper.is_infinite else (self.lower + self.upper) / 2
+
+
+LINE = Interval(-sp.oo, sp.oo)
+
+
+def switches(expression: sp.Basic, x: sp.Symbol) -> list[sp.Expr]:
+    """The expressions in x at whose zeros the formula changes."""
+    if isinstance(expression, sp.Integral) or not expression.has(x):
+        return []
+    found = [switch for argument in expression.args for switch in switches(argument, x)]
+    if expression.is_Relational:
+        found.append(expression.lhs - expression.rhs)
+    elif isinstance(expression, sp.Min | sp.Max):
+        found += [a - b for a, b in combinations(expression.args, 2)]
+    elif isinstance(expression, sp.Abs | sp.sign | sp.Heaviside | sp.DiracDelta):
+        found.append(expression.args[0])
+    return list(dict.fromkeys(switch for switch in found if switch.has(x)))
+
+
+def truth(condition: sp.Basic, sign: Callable[[sp.Expr], int]) -> bool:
+    """Whether a condition holds, given a way to find signs."""
+    if condition.is_Relational:
+        return bool(condition.func(sign(condition.lhs - condition.rhs), 0))
+    if isinstance(condition, sp.And | sp.Or):
+        combine = all if isinstance(condition, sp.And) else any
+        return combine(truth(part, sign) for part in condition.args)
+    if condition.args:
+        return bool(condition.func(*(truth(part, sign) for part in condition.args)))
+    return bool(condition)
+
+
+def smooth(expression: sp.Basic, x: sp.Symbol | None, sign: Callable[[sp.Expr], int]) -> sp.Expr:
+    """The formula that holds where switches in x, or all, have the signs that `sign` gives."""
+
+    def resolved_sign(switch: sp.Expr) -> int:
+        return sign(resolved(switch))
+
+    def resolved(node: sp.Basic) -> sp.Expr:
+        if (
+            isinstance(node, sp.Integral)
+            or not node.has(*_KINKED)
+            or not (x is None or node.has(x))
+        ):
+            return node
+        if isinstance(node, sp.Piecewise):
+            for value, condition in node.args:
+                if truth(condition, resolved_sign):
+                    return resolved(value)
+            return sp.nan
+        parts = [resolved(argument) for argument in node.args]
+        if isinstance(node, sp.Min | sp.Max):
+            extreme = min if isinstance(node, sp.Min) else max
+            return extreme(parts, key=cmp_to_key(lambda a, b: sign(a - b)))
+        if isinstance(node, sp.Abs):
+            return sign(parts[0]) * parts[0]
+        if isinstance(node, sp.sign | sp.Heaviside):
+            return node.func(sign(parts[0]), *parts[1:])
+        return node.func(*parts)
+
+    return resolved(expression)
+
+
+def in_case(expression: sp.Basic, x: sp.Symbol | None, cases: Cases) -> sp.Expr:
+    """The expression with each Piecewise on parameters replaced by the branch of this case."""
+
+    def resolved(node: sp.Basic) -> sp.Expr:
+        if not node.has(sp.Piecewise):
+            return node
+        if isinstance(node, sp.Piecewise) and not any(map(varies, node.args)):
+            return next((resolved(v) for v, c in node.args if holds_in(c, cases)), sp.nan)
+        if isinstance(node, sp.Integral):
+            bound.update(node.variables)
+        return node.func(*map(resolved, node.args))
+
+    def varies(branch: sp.Basic) -> bool:
+        comparisons = branch.args[1].atoms(Relational)
+        return any(c.free_symbols & bound and not c.has(sp.Integral) for c in comparisons)
+
+    bound = {x}
+    return resolved(cases.apply(expression))
+
+
+def holds_in(condition: sp.Basic, cases: Cases) -> bool:
+    """Whether a condition on parameters holds in this case, branching if need be."""
+    if isinstance(condition, sp.And | sp.Or):
+        combine = all if isinstance(condition, sp.And) else any
+        return combine(holds_in(part, cases) for part in condition.args)
+    if condition.is_Relational and condition.has(sp.Integral):
+        converges = isinstance(condition, sp.Lt | sp.Gt)
+        return cases.holds(condition if converges else condition.negated) == converges
+    if isinstance(condition, sp.Eq | sp.Ne):
+        return cases.is_zero(condition.lhs - condition.rhs) == isinstance(condition, sp.Eq)
+    return truth(condition, cases.sign)
+
+
+def pieces(
+    expression: sp.Expr, x: sp.Symbol, interval: Interval, cases: Cases
+) -> list[tuple[Interval, sp.Expr]]:
+    """The smooth formulas that make up the expression, in order. May raise Undecided."""
+    cuts: list[sp.Expr] = []
+    for switch in switches(expression, x):
+        for zero in zeros(switch, x, *interval):
+            possibly_inside = all(
+                1 in cases.known(gap) for gap in (zero - interval.lower, interval.upper - zero)
+            )
+            if possibly_inside and all(zero != cut for cut in cuts):
+                cuts.append(zero)
+    if len(cuts) >= MAX_PIECES:
+        raise Undecided
+    cuts.sort(key=cmp_to_key(lambda a, b: cases.sign(a - b)))
+    # A cut that depends on parameters may lie beyond an end, so sample next to the cut.
+    sampled = [
+        end if all(c.is_number for c in cuts) else side
+        for end, side in zip(interval, LINE, strict=True)
+    ]
+    found = []
+    for ends, around in zip(
+        pairwise([interval.lower, *cuts, interval.upper]),
+        pairwise([sampled[0], *cuts, sampled[1]]),
+        strict=True,
+    ):
+        point = {x: Interval(*around).inside}
+        formula = smooth(expression, x, lambda g, point=point: cases.sign(g.xreplace(point)))  # type: ignore[misc]
+        found.append((Interval(*ends), formula))
+    return found
+
+
+def joined(parts: list[tuple[Interval, sp.Expr]], x: sp.Symbol) -> sp.Expr:
+    """The Piecewise of formulas on consecutive intervals."""
+    *others, (_, last) = parts
+    return sp.Piecewise(*((formula, x < span.upper) for span, formula in others), (last, True))

@@ -1,0 +1,150 @@
+"""Carries a formula in the Green's function through every case of the parameters."""
+
+import contextlib
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import sympy as sp
+
+from derive.algebra import Undecided, fresh_symbol
+from derive.cases import Cases, Decisions, by_cases, condition_of, explore
+from derive.diffusion import Diffusion, Setting
+from derive.errors import ModelError
+from derive.green import ClosedGreen, ExaminedGreen, Green, Infinite
+from derive.presentation import upright
+from derive.result import Requirement
+from derive.steps import Step, equation
+
+Value = TypeVar("Value")
+Formula = Callable[[Green], sp.Expr]
+
+
+class Solution(NamedTuple):
+    """In the user's symbols."""
+
+    expr: sp.Expr
+    integral: sp.Expr
+    requirements: tuple[Requirement, ...]
+    steps: tuple[Step, ...]
+
+
+def in_every_case(
+    setting: Setting, derive: Callable[[Diffusion], Value]
+) -> tuple[list[tuple[Decisions, Value]], tuple[Requirement, ...]]:
+    """The outcome in each case, and the requirements that exclude the cases refused."""
+    leaves = explore(lambda cases: derive(Diffusion(setting, cases)), setting.domain.given)
+    refused: dict[str, list[Decisions]] = {}
+    outcomes = []
+    for decisions, outcome in leaves:
+        if isinstance(outcome, ModelError):
+            refused.setdefault(str(outcome), []).append(decisions)
+        else:
+            outcomes.append((decisions, outcome))
+    if not outcomes:
+        raise ModelError(next(iter(refused)))
+    excluded = [Requirement(_negation(condition_of(c)), message) for message, c in refused.items()]
+    requirements = (*setting.domain.requirements, *excluded)
+    return outcomes, tuple(r._replace(condition=setting.outward(r.condition)) for r in requirements)  # type: ignore[return-value]
+
+
+def _negation(condition: sp.Basic) -> sp.Basic:
+    if isinstance(condition, sp.And | sp.Or):
+        return (sp.Or if isinstance(condition, sp.And) else sp.And)(*map(_negation, condition.args))
+    return condition.negated
+
+
+def solve(
+    setting: Setting, formula: Formula, unknown: sp.Expr, reflecting: str | None = None
+) -> Solution:
+    """The formula as integrals, and in closed form in the cases where there is one."""
+
+    def by_quadrature(diffusion: Diffusion) -> tuple[sp.Expr, Green]:
+        green = Green(diffusion, reflecting)
+        form = formula(green)
+        if diffusion.cases.values:  # a borderline case, which the general integrals may cover
+            general = Diffusion(setting, Cases(setting.domain.given, branching=True))
+            twin = Green(general, reflecting)
+            vars(twin).update(held=green.held, reflects=green.reflects)
+            with contextlib.suppress(Undecided, ModelError):
+                general_form = formula(twin)
+                form = form if general.cases.decisions else general_form
+        return form, green
+
+    # Closed forms for degenerate cases would only clutter a result that has none in general.
+    generic_is_closed: list[bool] = []
+
+    def in_closed_form(diffusion: Diffusion) -> tuple[sp.Expr | None, list[Step]]:
+        green = ClosedGreen(diffusion, reflecting)
+        try:
+            if False not in generic_is_closed[:1]:
+                with diffusion.cases.attempt():
+                    value = green.shorter(formula(green))
+                    if value.has(sp.nan, sp.zoo, sp.Integral):
+                        raise Undecided
+                    generic_is_closed.append(True)
+                    return upright(value, diffusion), green.steps
+            with diffusion.cases.attempt():
+                formula(ExaminedGreen(diffusion, reflecting))
+        except Infinite as infinite:
+            return infinite.sign * sp.oo, []
+        generic_is_closed.append(False)
+        return None, []
+
+    forms, requirements = in_every_case(setting, by_quadrature)
+    integral = by_cases([(decisions, form) for decisions, (form, _) in forms])
+    closed, more_requirements = in_every_case(setting, in_closed_form)
+    values = [(decisions, value) for decisions, (value, _) in closed if value is not None]
+    expr = by_cases(values, None if len(values) == len(closed) else integral)
+
+    generic, (_, green) = forms[0]
+    steps = [*_scale_steps(green, generic), *green.steps]
+    steps.append(Step("The solution, as integrals.", equation(unknown, integral)))
+    if expr != integral:
+        found = [step for step in closed[0][1][1] if step not in steps]
+        steps += [*found, Step(_closing_text(expr), equation(unknown, expr))]
+    return Solution(
+        setting.outward(expr),
+        setting.outward(integral),
+        tuple(dict.fromkeys(requirements + more_requirements)),
+        tuple(Step(text, setting.outward(stated)) for text, stated in steps),
+    )
+
+
+def _closing_text(expr: sp.Expr) -> str:
+    if expr.is_infinite:
+        return "The integral diverges at an end, so the mean is infinite."
+    if expr.is_Piecewise:
+        return "Put in the limits, in each case that the integrals and the ends distinguish."
+    return "Put in the limits."
+
+
+def _scale_steps(green: Green, decisions: Decisions) -> list[Step]:
+    x, taken = green.x, green.diffusion.setting.symbols
+    s, m = sp.Function("s"), sp.Function("m")
+    y = fresh_symbol("yzu", taken)
+    case = f" Here {condition_of([decisions])}." if decisions else ""
+    steps = [
+        Step("The scale density is exp(-∫ 2 drift/noise²).", equation(s(x), green.s)),
+        Step(
+            "The speed density is 2/(noise² s), so that L u = (u'/s)'/m.", equation(m(x), green.m)
+        ),
+    ]
+    if "held" in vars(green) and any(green.held):  # only if the formula used the ends
+        kernel = Green.kernel(_Named(green, s(x)), x, y)
+        ends = [
+            f"the {end.name} end "
+            + ("reflects" if reflects else "takes paths" if held else "is never approached")
+            for end, reflects, held in zip(
+                green.diffusion.ends, green.reflects, green.held, strict=True
+            )
+        ]
+        text = f"Green's function for {x} ≤ {y}, symmetric in the two: {' and '.join(ends)}.{case}"
+        steps.append(Step(text, equation(sp.Function("G")(x, y), kernel)))
+    return steps
+
+
+class _Named(Green):
+    """A Green's function that writes s by name, for display."""
+
+    def __init__(self, green: Green, name: sp.Expr) -> None:
+        vars(self).update(vars(green), s=name)

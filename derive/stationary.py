@@ -1,0 +1,168 @@
+"""The potential, scale, speed, stationary density and ends of a scalar model."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from derive.algebra import at
+from derive.cases import Decisions, condition_of
+from derive.diffusion import Diffusion, Setting
+from derive.display import Summary
+from derive.errors import InputError, ModelError
+from derive.exit_results import ito_step, within
+from derive.expressions import ExprLike, Values, as_expr, named_values, substitute, symbols_by_name
+from derive.green import Green
+from derive.result import Quantity, Result
+from derive.solving import Formula, in_every_case, solve
+from derive.steps import Step, Steps, equation
+
+if TYPE_CHECKING:
+    from derive.sde import SDE
+
+
+def potential(sde: SDE) -> Result:
+    """U' = -drift, with U = 0 at the reference point."""
+    sde.require_scalar("A potential")
+    setting = Setting(type(sde)(sde.drift, state=sde.state, time=sde.time))
+    U, origin = sp.Function("U"), _reference(setting)
+
+    def formula(green: Green) -> sp.Expr:
+        return green.between(-green.diffusion.drift, green.diffusion.reference, green.x)
+
+    stated = equation(U(sde.state).diff(sde.state), -sde.drift)
+    steps = [Step("The drift runs down the potential.", stated)]
+    return _result(
+        setting, U, formula, steps, (equation(U(origin), 0),), Quantity(sde, "potential")
+    )
+
+
+def scale(sde: SDE) -> Result:
+    """L S = 0, with S = 0 and S' = 1 at the reference point."""
+    setting = Setting(sde)
+    S, x, origin = sp.Function("S"), sde.state, _reference(setting)
+
+    def formula(green: Green) -> sp.Expr:
+        return green.between(green.s / _unit(green), green.diffusion.reference, green.x)
+
+    applied, mean_change = ito_step(sde, S(x))
+    steps = [applied, Step("S(X) is to have no drift.", equation(mean_change, 0))]
+    conditions = (equation(S(origin), 0), equation(sp.Subs(S(x).diff(x), x, origin), 1))
+    return _result(setting, S, formula, steps, conditions, Quantity(sde, "scale"))
+
+
+def speed(sde: SDE) -> Result:
+    """The density that carries no current, with noise² m = 2 at the reference point."""
+    setting = Setting(sde)
+    m, origin = sp.Function("m"), _reference(setting)
+    variance = sde.noise**2
+    condition = equation(sp.Limit(variance * m(sde.state), sde.state, origin), 2)
+    steps, quantity = [_no_current(sde, m)], Quantity(sde, "speed")
+    return _result(setting, m, lambda green: green.m * _unit(green), steps, (condition,), quantity)
+
+
+def stationary_density(sde: SDE, lower: ExprLike, upper: ExprLike) -> Result:
+    """The speed density, normalised. The whole line means as much of it as the model covers."""
+    ends = (as_expr(lower, "the lower end"), as_expr(upper, "the upper end"))
+    setting = Setting(sde, (None, None) if ends == (-sp.oo, sp.oo) else ends)
+    ends = (setting.outward(setting.domain.lower), setting.outward(setting.domain.upper))
+    p = sp.Function("p")
+
+    def formula(green: Green) -> sp.Expr:
+        for end in green.diffusion.ends:
+            if not green.diffusion.converges(green.m, end):
+                raise ModelError(
+                    f"There is no stationary density: paths escape to, or are absorbed at, the "
+                    f"{end.name} end. Change the parameters, or give a reflecting end inside."
+                )
+        return green.m / green.between(green.m, green.lower, green.upper)
+
+    condition = equation(sp.Integral(p(sde.state), (sde.state, *ends)), 1)
+    quantity = Quantity(sde, "stationary_density", ends)
+    return _result(setting, p, formula, [_no_current(sde, p)], (condition,), quantity)
+
+
+def _reference(setting: Setting) -> sp.Expr:
+    return setting.outward(Diffusion(setting, setting.domain.cases).reference)
+
+
+def _unit(green: Green) -> sp.Expr:
+    """The scale density at the reference point."""
+    value = at(green.s, green.x, green.diffusion.reference)
+    empty = [node for node in value.atoms(sp.Integral) if len(set(node.limits[0][1:])) == 1]
+    return value.xreplace(dict.fromkeys(empty, sp.S.Zero))
+
+
+def _no_current(sde: SDE, density: type[sp.Function]) -> Step:
+    p = density(sde.state)
+    current = sde.drift * p - sp.Derivative(sde.noise**2 * p, sde.state) / 2
+    text = "The Fokker-Planck equation says that the current is constant; at the ends it is zero."
+    return Step(text, equation(current, 0))
+
+
+def _result(
+    setting: Setting,
+    function: type[sp.Function],
+    formula: Formula,
+    steps: list[Step],
+    conditions: tuple[sp.Basic, ...],
+    quantity: Quantity,
+) -> Result:
+    unknown = function(setting.outward(setting.x))
+    solution = solve(setting, formula, unknown)
+    return Result(
+        unknown=unknown,
+        expr=solution.expr,
+        integral=solution.integral,
+        equation=steps[-1].formula,
+        conditions=conditions,
+        requirements=(*solution.requirements, *within(setting, unknown.args[0], "point")),
+        steps=Steps(
+            [*steps, *(Step("To fix the constant.", c) for c in conditions), *solution.steps]
+        ),
+        quantity=quantity,
+    )
+
+
+class Classification(Summary, dict[str, sp.Basic]):
+    """Feller's classes of an end, each with the condition on parameters under which it holds."""
+
+    def subs(self, values: Values) -> str:
+        """The class for these values of the parameters."""
+        names = symbols_by_name(*self.values())
+        given = named_values(values, known=[*names, *map(str, values)], required=names)
+        for kind, condition in self.items():
+            if substitute(condition, given) is sp.true:
+                return kind
+        raise InputError("These values do not settle the class. Give each parameter a number.")
+
+    def _title(self) -> str:
+        return "Class of the end"
+
+    def _rows(self) -> list[tuple[str, sp.Basic]]:
+        return list(self.items())
+
+
+def boundary(sde: SDE, point: ExprLike, side: str | None) -> str | Classification:
+    """Feller's class, from whether the scale and speed integrals converge at the point."""
+    point = as_expr(point, "the end")
+    if side not in (None, "lower", "upper"):
+        raise InputError(f"Unknown side {side!r}. Use 'lower' or 'upper'.")
+    if point.is_infinite:
+        side = "upper" if point > 0 else "lower"
+    elif side is None:
+        usual = Setting(sde, others=(point,))
+        inner, domain = usual.inward(point), usual.domain
+        is_top = inner in domain.singular_points and not inner.is_number and inner != domain.lower
+        is_top = is_top or inner == domain.upper
+        side = "upper" if is_top else "lower"
+    setting = Setting(sde, (point, None) if side == "lower" else (None, point))
+    outcomes, _ = in_every_case(setting, lambda d: d.feller_class(d.ends[side == "upper"]))
+    cases: dict[str, list[Decisions]] = {}
+    for decisions, kind in outcomes:
+        cases.setdefault(kind, []).append(decisions)
+    if len(cases) == 1:
+        return next(iter(cases))
+    conditions = {kind: setting.outward(condition_of(found)) for kind, found in cases.items()}
+    return Classification(conditions)

@@ -1,0 +1,97 @@
+"""Where an expression vanishes or is infinite, found by bounded rules."""
+
+import sympy as sp
+
+from derive.algebra import MAX_FACTOR_DEGREE, Undecided, coefficients, factor, linear
+from derive.signs import possible_signs
+
+_VANISH_WITH_ARGUMENT = (sp.Abs, sp.sign, sp.sinh, sp.tanh, sp.atan, sp.asin, sp.asinh, sp.erf)
+MAX_PERIODS = 16
+
+
+def zeros(expression: sp.Expr, x: sp.Symbol, lower: sp.Expr, upper: sp.Expr) -> list[sp.Expr]:
+    """The real zeros, including all those in [lower, upper]. Raises Undecided if unsure."""
+
+    def of(part: sp.Expr) -> list[sp.Expr]:
+        return zeros(part, x, lower, upper)
+
+    if not expression.has(x) or 0 not in possible_signs(expression, {}):
+        return []
+    if expression.is_Mul:
+        return list(dict.fromkeys(zero for part in expression.args for zero in of(part)))
+    if expression.is_Pow:
+        return [] if expression.exp.is_negative else of(expression.base)
+    if isinstance(expression, (*_VANISH_WITH_ARGUMENT, sp.erfi)):
+        return of(expression.args[0])
+    if isinstance(expression, sp.log):
+        return of(expression.args[0] - 1)
+    if isinstance(expression, sp.sin | sp.cos):
+        return _periodic_zeros(expression, x, lower, upper)
+    if isinstance(expression, sp.Integral):
+        return _integral_zeros(expression, x)
+    if line := linear(expression, x):
+        return [-line[1] / line[0]]
+    if expression.is_Add and not (factored := factor(expression)).is_Add:
+        return of(factored)
+    polynomial = coefficients(expression, x, MAX_FACTOR_DEGREE)
+    if polynomial and all(c.is_Rational for c in polynomial):
+        return list(dict.fromkeys(sp.Poly(polynomial[::-1], x).real_roots()))
+    return [zero for part in _unwrapped(expression, x) for zero in of(part)]
+
+
+def _unwrapped(expression: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
+    """For c + k g(u) with g invertible, simpler expressions with the same zeros."""
+    constant, varying = expression.as_independent(x, as_Add=True)
+    multiple, function = varying.as_independent(x, as_Add=False)
+    target = -constant / multiple
+    signs = possible_signs(target, {})
+    if function.is_Pow and function.exp.is_Rational and function.exp.is_odd:
+        if len(signs) == 1:
+            side = max(signs)
+            return [function.base - side * (side * target) ** (1 / function.exp)]
+    elif signs == {-1} and possible_signs(function, {}) <= {0, 1}:
+        return []
+    elif signs == {1} and isinstance(function, sp.exp):
+        return [function.args[0] - sp.log(target)]
+    elif signs == {1} and isinstance(function, sp.Abs):
+        return [function.args[0] - target, function.args[0] + target]
+    elif signs == {1} and function.is_Pow and function.exp.is_Rational:
+        root = target ** (1 / function.exp)
+        return [function.base - root, *([function.base + root] if function.exp.is_even else [])]
+    raise Undecided
+
+
+def _periodic_zeros(wave: sp.Expr, x: sp.Symbol, lower: sp.Expr, upper: sp.Expr) -> list[sp.Expr]:
+    line = linear(wave.args[0], x)
+    if not line or not all(n.is_number and n.is_finite for n in (*line, lower, upper)):
+        raise Undecided
+    slope, phase = line[0], line[1] + (sp.pi / 2 if isinstance(wave, sp.cos) else 0)
+    first, last = sorted(sp.floor((slope * end + phase) / sp.pi) for end in (lower, upper))
+    if last - first > MAX_PERIODS:
+        raise Undecided
+    return [(n * sp.pi - phase) / slope for n in range(first, last + 1)]
+
+
+def _integral_zeros(node: sp.Integral, x: sp.Symbol) -> list[sp.Expr]:
+    """An integral of one sign vanishes only where its limits meet."""
+    _, *limits = node.limits[0]
+    one_signed = len(possible_signs(node.function, {}) - {0}) == 1
+    if len(node.limits) > 1 or x not in limits or node.function.has(x) or not one_signed:
+        raise Undecided
+    return [limit for limit in limits if limit != x and not limit.is_infinite]
+
+
+def singular_parts(expression: sp.Basic, x: sp.Symbol) -> list[sp.Expr]:
+    """The parts at whose zeros the expression may be infinite or stop being real."""
+    if not expression.has(x) or isinstance(expression, sp.Integral):
+        return []
+    parts = [part for argument in expression.args for part in singular_parts(argument, x)]
+    if expression.is_Pow and not (expression.exp.is_Integer and expression.exp > 0):
+        parts.append(expression.base)
+    elif isinstance(expression, sp.log | sp.coth):
+        parts.append(expression.args[0])
+    elif isinstance(expression, sp.tan | sp.cot):
+        parts.append((sp.cos if isinstance(expression, sp.tan) else sp.sin)(*expression.args))
+    elif isinstance(expression, sp.asin | sp.acos | sp.atanh | sp.acosh):
+        parts += [expression.args[0] - 1, expression.args[0] + 1]
+    return list(dict.fromkeys(part for part in parts if part.has(x)))
