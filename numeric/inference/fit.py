@@ -1,0 +1,239 @@
+"""The parameters of a symbolic SDE, by likelihood."""
+
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from codegen.functions import vectorize
+from derive.display import Summary
+from derive.errors import AccuracyError, AccuracyWarning, InputError, ModelError
+from derive.expressions import ExprLike, Values, named_values
+from derive.sde import SDE
+from numeric.inference.options import choose, finite, option, whole
+from numeric.inference.paths import Paths, as_paths
+from numeric.inference.resampling import NORMAL_QUANTILE, Estimate
+from numeric.inference.scoring import Likelihood, Score
+from numeric.inference.starts import starting_points
+from numeric.inference.steps import batches, check_lag, stop_at
+from numeric.inference.table import Array
+from numeric.inference.transition import METHODS, Increments, Transition
+
+MAX_PARAMETERS = 30
+_CLUSTERS = 30  # with this many trials, errors come from the scatter between trials
+_KEPT_STEPS = 5_000_000  # fewer steps than this stay in memory between iterations
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fit(Summary):
+    """What `fit` found: `.params` and `.stderr` by name, and `.sde` with the values put in.
+
+    >>> import numpy as np, sojourn as sj
+    >>> walks = np.random.default_rng(1).normal(0.01, 0.1, (100, 400)).cumsum(axis=1)
+    >>> mu = sj.fit(sj.SDE("mu", "sigma"), sj.Paths(walks, dt=0.01)).intervals["mu"]
+    >>> mu.lower < 1 < mu.upper
+    True
+    """
+
+    params: dict[str, float]
+    stderr: dict[str, float]
+    intervals: dict[str, Estimate]  # 95%
+    covariance: Array  # in the order of `params`
+    sde: SDE
+    model: SDE
+    log_likelihood: float
+    steps: int
+    warnings: tuple[str, ...]
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion: of models fitted to the same steps, the lowest is the best."""
+        return 2 * len(self.params) - 2 * self.log_likelihood
+
+    def _title(self) -> str:
+        return f"Fit of {self.model} to {self.steps} steps"
+
+    def _rows(self) -> list[tuple[str, Any]]:
+        rows = [(name, f"{v:.6g} ± {self.stderr[name]:.2g}") for name, v in self.params.items()]
+        return rows + [("warning", text) for text in self.warnings]
+
+
+def fit(
+    sde: SDE,
+    paths: Paths,
+    *,
+    params: Values | None = None,
+    guess: Values | None = None,
+    threshold: ExprLike = None,
+    lag: int = 1,
+    method: str = "linearised",
+) -> Fit:
+    """Fit the free parameters of a scalar SDE to recorded trials, by likelihood.
+
+    `params` holds some parameters fixed, and `guess` starts the search for others. Every `lag`-th
+    sample is used, of whole trials or of each up to `threshold`. `method="euler"` is least squares
+    on increments, with its bias of first order in the step; the default has none of that order.
+
+    >>> import numpy as np, sojourn as sj
+    >>> walks = np.random.default_rng(1).normal(0.01, 0.1, (100, 400)).cumsum(axis=1)
+    >>> fitted = sj.fit(sj.SDE("mu", "sigma"), sj.Paths(walks, dt=0.01))  # simulated: both are 1
+    >>> round(fitted.params["sigma"], 1)
+    1.0
+    """
+    model = _free_model(sde, params)
+    choose(method, "method", METHODS)
+    trials, lag = as_paths(paths), whole(lag, "lag", 1)
+    remarks: list[str] = []
+    if threshold is not None:
+        trials, remarks = stop_at(trials, finite(threshold, "the threshold"))
+    check_lag(trials, lag)
+    if all(np.ptp(trial) == 0 for trial in trials):
+        raise InputError("The trials are constant. Check the choice of columns.")
+    euler, linearised = Transition(model, "euler"), Transition(model, "linearised")
+    names, source = euler.names, _source(trials, lag)
+    guessed = {n: finite(v, f"the guess for {n}") for n, v in named_values(guess, names).items()}
+    likelihood = Likelihood(euler if method == "euler" else linearised, source, len(trials))
+    starts = starting_points(euler, trials, source(), guessed)
+    values = _conventional_signs(model, _maximum(likelihood, starts), next(iter(source())), guessed)
+    units = likelihood.first_units(values)
+    for _ in range(3 if lag > 1 else 1):
+        score = likelihood.score(values, units, lag * trials.dt)
+        _require_identifiable(score, names)
+        if lag > 1 and np.isfinite(likelihood(values + score.step())):
+            values = values + score.step()
+    covariance, quantile = _covariance(score)
+    errors = np.sqrt(np.diag(covariance))
+
+    # The two methods differ by Euler's bias; the bias that is left is smaller by the stiffness.
+    bias = np.zeros(len(names))
+    if method == "linearised" and not linearised.is_exact:
+        shift = Likelihood(euler, source, len(trials)).score(values, score.units).step()
+        bias = np.abs(shift) * linearised.stiffness(next(iter(source())), values)
+    doubts = _doubts(model, values, errors, bias)
+    for doubt in doubts:
+        warnings.warn(doubt, AccuracyWarning, stacklevel=2)
+    best = {n: _rounded(v, e) for n, v, e in zip(names, values, errors, strict=True)}
+    stderr = dict(zip(names, errors.tolist(), strict=True))
+    halves = {name: quantile * error for name, error in stderr.items()}
+    return Fit(
+        params=best,
+        stderr=stderr,
+        intervals={n: Estimate(v, v - halves[n], v + halves[n]) for n, v in best.items()},
+        covariance=covariance,
+        sde=model.subs(dict(zip(model.parameters, best.values(), strict=True))),
+        model=model,
+        log_likelihood=likelihood(values),
+        steps=sum(-((1 - len(trial)) // lag) for trial in trials),
+        warnings=(*remarks, *doubts),
+    )
+
+
+def _free_model(sde: SDE, params: Values | None) -> SDE:
+    if not isinstance(sde, SDE):
+        raise InputError("The first argument of fit is the model. Write fit(SDE(...), paths).")
+    sde.require_scalar("Fitting")
+    model = sde.subs(params) if params else sde
+    if not 0 < len(model.parameters) <= MAX_PARAMETERS:
+        raise ModelError(
+            f"The model has {len(model.parameters)} free parameters. Name from 1 to "
+            f"{MAX_PARAMETERS}, as in SDE('a - b*x', 'sigma')."
+        )
+    return model
+
+
+def _source(trials: Paths, lag: int) -> Callable[[], Iterable[Increments]]:
+    def increments() -> Iterable[Increments]:
+        return (Increments.of(steps, trials) for steps in batches(trials, lag))
+
+    return list(increments()).copy if trials.samples < _KEPT_STEPS * lag else increments
+
+
+def _maximum(likelihood: Likelihood, starts: list[Array]) -> Array:
+    start = next((values for values in starts if np.isfinite(likelihood(values))), None)
+    if start is None:
+        raise ModelError(
+            "At every start tried, the model is undefined or has no noise at some sample. Check it "
+            f"over the range of the data, or give {option('guess')}."
+        )
+    values, _, converged = likelihood.maximise(start, 50)
+    if not converged:
+        names = likelihood.transition.names
+        _require_identifiable(likelihood.score(values, likelihood.first_units(values)), names)
+        reached = ", ".join(f"{n} = {v:.4g}" for n, v in zip(names, values, strict=True))
+        raise AccuracyError(
+            f"The fit did not converge; it stopped at {reached}. The best value may lie at "
+            f"infinity or at the edge of the model. Give {option('guess')}, or a simpler model."
+        )
+    return values
+
+
+def _conventional_signs(
+    model: SDE, values: Array, steps: Increments, guess: dict[str, float]
+) -> Array:
+    """Where data cannot tell a sign, as of σ, choose that of the guess, or else the positive."""
+    arguments = [model.state, model.time, *model.parameters]
+    functions = vectorize(arguments, model.drift), vectorize(arguments, model.noise)
+
+    def coefficients(values: Array) -> Array:
+        return np.array([f(steps.level, steps.time, *values) for f in functions])
+
+    drift, noise = coefficients(values)
+    wanted = [guess.get(s.name) or (-1 if s.is_negative else 1) for s in model.parameters]
+    in_noise_only = np.array([not model.drift.has(symbol) for symbol in model.parameters])
+    for index in [None, *range(len(values))]:
+        if index is None:
+            other = np.where(in_noise_only & (np.mean(noise) < 0), -values, values)
+        else:
+            other = np.where(np.arange(len(values)) == index, np.copysign(values, wanted), values)
+        new_drift, new_noise = coefficients(other)
+        if np.allclose([new_drift, np.abs(new_noise)], [drift, np.abs(noise)], rtol=1e-12, atol=0):
+            values = other
+    return values
+
+
+def _require_identifiable(score: Score, names: list[str]) -> None:
+    if not np.isfinite(score.information).all():
+        raise AccuracyError("The best fit lies at the edge of the model. Choose another form.")
+    if tangled := [name for name, lost in zip(names, score.undetermined, strict=True) if lost]:
+        raise ModelError(
+            f"The parameters are not identifiable: the data cannot determine {', '.join(tangled)}"
+            f"{' separately' if len(tangled) > 1 else ''}. Fix {tangled[0]} with params= (--set), "
+            f"use fewer parameters, centre a polynomial on the data, or give {option('guess')}."
+        )
+
+
+def _covariance(score: Score) -> tuple[Array, float]:
+    """The sandwich estimate, which does not need normal steps, and the quantile of its interval."""
+    from scipy.special import stdtrit
+
+    inverse, trials = score.covariance(), len(score.by_trial)
+    if trials < _CLUSTERS:
+        return inverse @ score.by_step @ inverse, NORMAL_QUANTILE
+    scatter = score.by_trial.T @ score.by_trial * trials / (trials - 1)
+    return inverse @ scatter @ inverse, float(stdtrit(trials - 1, 0.975))
+
+
+def _doubts(model: SDE, values: Array, errors: Array, bias: Array) -> list[str]:
+    doubts = []
+    serious = np.flatnonzero(bias > np.maximum(errors, 0.002 * np.abs(values)))
+    if serious.size:
+        sizes = ", ".join(f"{model.parameters[i]} by {bias[i]:.2g}" for i in serious)
+        doubts.append(
+            f"The step is coarse for this model, and may bias {sizes}: more than the standard "
+            f"error. Sample faster, or lower {option('lag')}."
+        )
+    for symbol, value in zip(model.parameters, values, strict=True):
+        if (symbol.is_nonnegative and value < 0) or (symbol.is_nonpositive and value > 0):
+            doubts.append(
+                f"The best {symbol} is {value:.4g}, against the sign declared for it. "
+                "Check the model, or fix that parameter."
+            )
+    return doubts
+
+
+def _rounded(value: float, error: float) -> float:
+    """Without digits far below the error, which would only lengthen derived formulas."""
+    known = np.log10(abs(value) / error) if value and error > 0 else 0
+    return float(f"{value:.{int(np.clip(known + 4, 6, 17))}g}")

@@ -1,0 +1,232 @@
+"""From trials to measured statistics and a drift curve."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from derive.display import Summary
+from derive.errors import InputError
+from derive.expressions import ExprLike
+from numeric.inference.curve import Curve
+from numeric.inference.dynamics import Dynamics, estimate_dynamics
+from numeric.inference.lags import LagProfile
+from numeric.inference.options import finite, option, whole
+from numeric.inference.paths import Paths, as_paths
+from numeric.inference.resampling import FEW_TRIALS, Estimate, Profile, Resampler
+from numeric.inference.statistics import Statistics, measure
+from numeric.inference.steps import check_lag, stop_at
+from numeric.inference.table import Array
+
+MAX_LEVELS = 500
+MAX_PIECES = 60
+COARSE = 0.2  # the slope of the drift times the step, past which a step is too long
+_RESOLVED = 2  # excursions are counted at levels this many steps' deviations from the origin
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Inference(Summary):
+    """What `infer` found. Numbers carry a 95% interval, from `.lower` to `.upper`.
+
+    The statistics are means for a whole path from the origin to the threshold, corrected for
+    censoring and for crossings between samples. `passages`, `censored` and `sampled_passage_time`
+    are as the samples show them, with no correction.
+
+    >>> import numpy as np, sojourn as sj
+    >>> walks = np.random.default_rng(1).normal(0.01, 0.1, (100, 400)).cumsum(axis=1)
+    >>> found = sj.infer(sj.Paths(walks, dt=0.01), threshold=2)
+    >>> found.passages + found.censored, found.symmetric
+    (100, False)
+    """
+
+    paths: Paths  # up to the threshold
+    threshold: float
+    origin: float
+    lag: int
+    passages: int
+    censored: int
+    sampled_passage_time: float
+    drift: Curve
+    increment_drift: Curve
+    noise: Estimate
+    noise_curve: Curve
+    passage_time: Estimate
+    final_passage: Estimate
+    asymmetry: Estimate  # the mean of N at the mirror image of the threshold
+    excursions: Profile
+    local_time: Profile
+    lags: LagProfile
+    warnings: tuple[str, ...]
+
+    @property
+    def levels(self) -> Array:
+        """The levels of `excursions` and `local_time`."""
+        return self.excursions.levels
+
+    @property
+    def symmetric(self) -> bool | None:
+        """Whether mean N(-b) = 1 stands, as it must for a symmetric model; None if unknown."""
+        if np.isnan(self.asymmetry.lower):
+            return None
+        return self.asymmetry.lower <= 1 <= self.asymmetry.upper
+
+    def _title(self) -> str:
+        return f"From {self.origin:g} to the threshold {self.threshold:g}, with 95% intervals"
+
+    def _rows(self) -> list[tuple[str, Any]]:
+        symmetry = {True: "consistent with symmetry", False: "asymmetric", None: "not measured"}
+        return [
+            ("trials", f"{self.passages} passages, {self.censored} censored"),
+            ("noise", repr(self.noise)),
+            ("mean passage time", repr(self.passage_time)),
+            ("mean final passage", repr(self.final_passage)),
+            ("mean N(-b)", f"{self.asymmetry!r}: {symmetry[self.symmetric]}"),
+            *(("warning", text) for text in self.warnings),
+        ]
+
+
+def infer(
+    paths: Paths,
+    threshold: ExprLike,
+    *,
+    origin: ExprLike = 0,
+    lag: int = 1,
+    levels: Any = None,
+    pieces: int | None = None,
+    seed: int | None = 0,
+) -> Inference:
+    """Measure the threshold statistics of recorded trials, and infer the drift as a curve.
+
+    Each trial is used until it first reaches `threshold`. The drift and the noise come from every
+    `lag`-th sample. `levels` are where excursions and occupation are measured. `pieces` is the
+    number of cubic pieces in the curves, chosen from the data by default. `seed` fixes the
+    resampling and the draws of what happened between samples. Read `.warnings` before the numbers.
+
+    >>> import numpy as np, sojourn as sj
+    >>> walks = np.random.default_rng(1).normal(0.01, 0.1, (100, 400)).cumsum(axis=1)
+    >>> found = sj.infer(sj.Paths(walks, dt=0.01), threshold=2)  # simulated: drift 1, noise 1
+    >>> lower, upper = found.drift.band(0.5)
+    >>> print(round(found.noise, 1), lower < 1 < upper)
+    1.0 True
+    """
+    record = as_paths(paths)
+    top, start = finite(threshold, "the threshold"), finite(origin, "the origin")
+    if top <= start:
+        raise InputError(
+            f"The threshold {top:g} is not above the origin {start:g}. "
+            f"Give {option('origin')} the level at which trials start."
+        )
+    lag = whole(lag, "lag", 1)
+    pieces = None if pieces is None else whole(pieces, "pieces", 1, MAX_PIECES)
+    random = np.random.default_rng(None if seed is None else whole(seed, "seed", 0))
+    trials, remarks = stop_at(record, top)
+    check_lag(trials, lag)
+    resampler = Resampler(len(trials), random)
+    dynamics = estimate_dynamics(trials, top, lag, pieces, resampler)
+    deviation = np.sqrt(np.interp(start, dynamics.nodes, dynamics.node_variance) * trials.dt)
+    if levels is None:
+        at = _usual_levels(start, top, dynamics.drift.span[0], deviation)
+    else:
+        at = _given_levels(levels, top)
+    statistics = measure(trials, top, start, at, dynamics, resampler, random)
+    lags = LagProfile(record, trials, lag, dynamics, resampler)
+    times = [(len(trial) - 1) * trials.dt for trial in trials if trial[-1] >= top]
+    remarks += lags.findings() + _about_trials(trials, top, start, deviation, statistics)
+    remarks += _about_step(dynamics, at, start, top, deviation)
+    return Inference(
+        paths=trials,
+        threshold=top,
+        origin=start,
+        lag=lag,
+        passages=len(times),
+        censored=len(trials) - len(times),
+        sampled_passage_time=float(np.mean(times)) if times else np.nan,
+        drift=dynamics.drift,
+        increment_drift=dynamics.increment_drift,
+        noise=dynamics.noise,
+        noise_curve=dynamics.noise_curve,
+        passage_time=statistics.passage_time,
+        final_passage=statistics.final_passage,
+        asymmetry=statistics.asymmetry,
+        excursions=statistics.excursions,
+        local_time=statistics.local_time,
+        lags=lags,
+        warnings=tuple(remarks),
+    )
+
+
+def _usual_levels(origin: float, threshold: float, lowest: float, deviation: float) -> Array:
+    """Eighths of the way to the threshold and to its mirror image, where they can be measured."""
+    offsets = (threshold - origin) * np.arange(-8, 8) / 8
+    resolved = np.abs(offsets) >= min(_RESOLVED * deviation, offsets[-1])
+    return origin + offsets[resolved & ((origin + offsets >= lowest) | (offsets > 0))]
+
+
+def _given_levels(levels: Any, threshold: float) -> Array:
+    items = list(levels) if np.iterable(levels) and not isinstance(levels, str) else [levels]
+    if not 0 < len(items) <= MAX_LEVELS:
+        raise InputError(f"There are {len(items)} levels. Give from 1 to {MAX_LEVELS}.")
+    values = np.array([finite(level, "a level") for level in items])
+    if values.max() > threshold:
+        raise InputError(f"The level {values.max():g} is above the threshold. Leave it out.")
+    return values
+
+
+def _about_trials(
+    trials: Paths, threshold: float, origin: float, deviation: float, statistics: Statistics
+) -> list[str]:
+    remarks = []
+    starts, ends = np.array([(trial[0], trial[-1]) for trial in trials]).T
+    censored = ends < threshold
+    if len(trials) < FEW_TRIALS:
+        state = "may be too narrow" if len(trials) > 1 else "cannot be found"
+        remarks.append(
+            f"Intervals come from resampling trials, and with only {len(trials)} they {state}. "
+            f"Record {FEW_TRIALS} or more; cut a continuous trace with {option('reset')}."
+        )
+    if censored.sum() > 5 and np.mean(ends[censored] > threshold - 3 * deviation) > 0.8:
+        remarks.append(
+            f"{censored.sum()} trials stop just short of the threshold and count as censored. If "
+            f"they did cross it, keep the sample that shows it, or lower {option('threshold')}."
+        )
+    elif censored.all():
+        remarks.append(
+            f"No trial reaches the threshold: the highest sample is {max(map(np.max, trials)):g}. "
+            f"To measure passages, lower {option('threshold')}."
+        )
+    elif censored.mean() > 0.5:
+        remarks.append(
+            f"{censored.sum()} of {len(trials)} trials end before the threshold, so the statistics "
+            "of whole paths rest mostly on the Markov property. Longer trials would test it."
+        )
+    usual = float(np.median(starts))
+    if abs(usual - origin) > max(0.1 * (threshold - origin), 3 * deviation):
+        remarks.append(
+            f"Trials start near {usual:.4g}, but the statistics are those of paths from the origin "
+            f"{origin:g}. To measure from there, give {option('origin', float(f'{usual:.4g}'))}."
+        )
+    return remarks
+
+
+def _about_step(
+    dynamics: Dynamics, levels: Array, origin: float, threshold: float, deviation: float
+) -> list[str]:
+    remarks = []
+    if dynamics.noise_varies:
+        noise = dynamics.noise_curve(np.linspace(*dynamics.noise_curve.span, 11)[1:-1])
+        if noise.max() > 1.15 * noise.min():
+            remarks.append(
+                f"The noise depends on the level, from {noise.min():.3g} to {noise.max():.3g}. "
+                "The drift allows for that, and the single figure for the noise is a mean."
+            )
+    if dynamics.stiffness > COARSE or 5 * deviation > threshold - origin:
+        remarks.append(
+            "The step is coarse beside the dynamics, which biases the curves and the statistics. "
+            f"Sample faster or lower {option('lag')}; a fitted model is less affected."
+        )
+    elif np.any((levels != origin) & (np.abs(levels - origin) < _RESOLVED * deviation)):
+        remarks.append(
+            f"Excursions to within {_RESOLVED * deviation:.3g} of the origin can come several to a "
+            "step, and are undercounted. Use levels farther out."
+        )
+    return remarks

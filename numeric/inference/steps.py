@@ -1,0 +1,104 @@
+"""Trials as flat batches of steps, so that memory is bounded and short trials cost no more."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from derive.errors import InputError
+from numeric.inference.options import option
+from numeric.inference.paths import Paths
+from numeric.inference.table import Array
+
+BATCH = 2**16  # steps
+OVERSHOOT = 0.5826  # of a step's deviation: by how much a sampled diffusion passes a level
+_SPIKE = 7  # a last step this many times the usual size is not part of the diffusion
+
+
+class Steps(NamedTuple):
+    """Pairs of successive samples, in order of trial and time."""
+
+    before: Array
+    after: Array
+    duration: Array
+    trial: Array
+    sample: Array  # the position of `before` in its trial
+
+    @property
+    def change(self) -> Array:
+        return self.after - self.before
+
+    def where(self, chosen: Array) -> "Steps":
+        return Steps(*(field[chosen] for field in self))
+
+
+def batches(paths: Paths, lag: int = 1, *, whole_trials: bool = False) -> Iterator[Steps]:
+    """Steps of `lag` samples. A trial's last step may be shorter: to drop it would drop the climb
+    to the threshold, and bias the drift."""
+    pending: list[tuple[int, Array, Array]] = []
+    size = 0
+    for trial, values in enumerate(paths):
+        last = len(values) - 1
+        reach = max(last, 1) if whole_trials else BATCH * lag
+        for start in range(0, last, reach):
+            stop = min(start + reach, last)
+            samples = np.arange(start, stop + lag, lag)
+            samples[-1] = stop
+            pending.append((trial, samples, values[samples]))
+            size += len(samples)
+            if size >= BATCH:
+                yield _joined(pending, paths.dt)
+                pending, size = [], 0
+    if pending:
+        yield _joined(pending, paths.dt)
+
+
+def _joined(parts: list[tuple[int, Array, Array]], dt: float) -> Steps:
+    trials, samples, values = zip(*parts, strict=True)
+    first = np.concatenate([s[:-1] for s in samples])
+    return Steps(
+        np.concatenate([v[:-1] for v in values]),
+        np.concatenate([v[1:] for v in values]),
+        dt * (np.concatenate([s[1:] for s in samples]) - first),
+        np.repeat(trials, [len(s) - 1 for s in samples]),
+        first,
+    )
+
+
+def stop_at(paths: Paths, threshold: float) -> tuple[Paths, list[str]]:
+    """The trials that start below the threshold, each up to it, and what the user should know."""
+    stopped = paths.until(threshold)
+    kept = [i for i, trial in enumerate(stopped) if len(trial) > 1]
+    if not kept:
+        raise InputError(
+            f"No trial takes a step below the threshold {threshold:g}; the lowest starts at "
+            f"{min(trial[0] for trial in paths):g}. Raise {option('threshold')}. For paths that "
+            "fall to a threshold, change their sign."
+        )
+    remarks = []
+    if len(kept) < len(paths):
+        remarks.append(
+            f"{len(paths) - len(kept)} trials start at or above the threshold, or have one "
+            "sample, and are not used."
+        )
+    trials = [stopped[i] for i in kept]
+    approach = np.concatenate([np.diff(trial[-22:-1]) for trial in trials])
+    usual = np.sqrt(np.mean(approach**2)) if len(approach) >= 20 else np.inf
+    spikes = [i for i, t in enumerate(trials) if t[-1] - threshold > _SPIKE * usual > 0]
+    for i in spikes:
+        trials[i] = np.append(trials[i][:-1], threshold + OVERSHOOT * usual)
+    if spikes:
+        remarks.append(
+            f"{len(spikes)} trials end in a jump far past the threshold, such as a spike. "
+            "That sample was counted as an ordinary crossing, and its height is not used."
+        )
+    names = [paths.names[i] for i in kept]
+    return paths._with(trials, names=names, start_times=paths.start_times[kept]), remarks
+
+
+def check_lag(paths: Paths, lag: int) -> None:
+    """Refuse a lag that leaves too few whole steps."""
+    steps = sum((len(trial) - 1) // lag for trial in paths)
+    if steps < 10:
+        remedy = f"Lower {option('lag')}." if lag > 1 else "Record longer trials."
+        raise InputError(f"There are only {steps} steps of {lag} samples; 10 are needed. {remedy}")

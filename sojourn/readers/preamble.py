@@ -1,0 +1,158 @@
+"""Finds the header and the first row of numbers, below any titles and comments."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from derive.errors import InputError
+from numeric.inference.options import option, quoted
+from numeric.inference.table import UNITS, Heading
+from sojourn.readers.cells import is_comment, is_number
+
+HEAD_ROWS = 1000  # the numbers must start within this many rows
+_PEEK = 50  # cells of a row that decide its kind
+
+
+class Preamble(NamedTuple):
+    names: list[str] | None
+    length: int  # rows before the first of the numbers
+    first_rows: list[Sequence[Any]]
+    notes: list[str]
+
+
+class _Row(NamedTuple):
+    position: int
+    cells: Sequence[Any]
+    kinds: str  # a letter a cell: Number, Text or Empty
+    width: int  # up to the last cell that is not blank
+
+
+def find_preamble(rows: Sequence[Sequence[Any]], missing: frozenset[str]) -> Preamble:
+    """Split the first rows of a file. No row that may be data is taken for a title."""
+    seen = [_row(i, cells, missing) for i, cells in enumerate(rows) if not is_comment(cells)]
+    seen = [row for row in seen if row.width]
+    if not seen:
+        raise InputError("There is nothing to read: the file is empty, or all comments. Check it.")
+    start = next((i for i in range(len(seen)) if _is_data(seen, i)), None)
+    if start is None:
+        shown = f"; the first is {quoted(' '.join(map(_text, seen[0].cells)))}"
+        raise InputError(
+            f"There are no numbers in the first {len(rows)} rows{shown}. Check the file, or give "
+            f"{option('delimiter')}, {option('encoding')} or {option('skip')}."
+        )
+    width = seen[start].width
+    # A damaged first row is data, so that it is reported and not dropped.
+    while start and _is_damaged(seen[start - 1], width, start > 1):
+        start -= 1
+    above, length = seen[:start], seen[start].position
+    data = [row.cells for row in seen[start : start + 20]]
+    names, used = _header(above, width)
+    if names is None and length and is_comment(rows[length - 1]):
+        names = _commented_header(rows[length - 1], width)
+        used = names is not None
+    notes = []
+    if names is not None:
+        counted = [_text(cells[0]) for cells in data[:3]] == ["1", "2", "3"][: len(data)]
+        if counted and width == len(names) + 1:
+            names = ["", *names]  # R writes no heading over row numbers
+        names += [""] * (min(map(len, data)) - len(names)) if width <= len(names) else []
+    if titles := sum(any(map(_text, cells)) for cells in rows[:length]) - used:
+        notes.append(f"Skipped {titles} rows of titles or comments above the numbers.")
+    return Preamble(names, length, data, notes)
+
+
+def _text(cell: Any) -> str:
+    return cell.strip() if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def _row(position: int, cells: Sequence[Any], missing: frozenset[str]) -> _Row:
+    kinds = "".join(
+        "N" if is_number(cell) else "E" if cell.strip().lower() in missing else "T"
+        for cell in cells[:_PEEK]
+    )
+    width = next((i + 1 for i in reversed(range(len(cells))) if _text(cells[i])), 0)
+    return _Row(position, cells, kinds, width)
+
+
+def _is_data(rows: Sequence[_Row], index: int) -> bool:
+    row, following = rows[index], rows[index + 1 : index + 6]
+    headed = index and rows[index - 1].width >= row.width and "N" not in rows[index - 1].kinds
+    numbered = _is_numbered_header(row, following) and (row.kinds[0] == "T" or not headed)
+    if "N" not in row.kinds or numbered:
+        return False
+    if "T" in row.kinds:
+        # Labels beside numbers go on to the end; settings such as "gain,10" stop at the header.
+        below = rows[index + 1 : index + 60]
+        pattern = row.kinds.replace("E", "N")
+        alike = sum(other.kinds.replace("E", "N") == pattern for other in below)
+        return (
+            alike > len(below) / 2
+            and all(r.kinds.count("N") for r in following)
+            and (following[0].kinds.replace("E", "N") == pattern)
+        )
+    # A lone number, such as a year, may be a title over a wider header.
+    return not (row.width == 1 and any(r.width > 1 and "N" not in r.kinds for r in following))
+
+
+def _is_numbered_header(row: _Row, following: Sequence[_Row]) -> bool:
+    """Whether a row numbers the trials: 'time,1,2,3', or the '0,1,2,3' that pandas writes."""
+    cells = [_text(cell) for cell in row.cells[: row.width]]
+    if row.kinds[0] == "T":
+        return Heading.of(cells[0]).role in ("time", "index")
+    numbers = cells[1:] if not cells[0] else cells
+    if len(cells) < 3 or numbers[0] not in ("0", "1") or not following:
+        return False
+    if numbers != [str(int(numbers[0]) + i) for i in range(len(numbers))]:
+        return False
+    if not cells[0]:
+        return True
+    firsts = [_text(r.cells[0]).replace(",", ".") for r in (row, *following[:2])]
+    try:
+        a, b, c = map(float, firsts)
+    except ValueError:
+        return False
+    is_clock = b > a and abs((c - b) - (b - a)) < 0.1 * (b - a)
+    fractions = any(mark in _text(cell) for r in following for cell in r.cells for mark in ".,")
+    return fractions and not is_clock and len(cells) > 3
+
+
+def _is_damaged(row: _Row, width: int, has_heading: bool) -> bool:
+    if width == row.width == 1 and has_heading and re.search(r"^#|\d[.,]\d", _text(row.cells[0])):
+        return True
+    if "N" not in row.kinds:
+        return "T" not in row.kinds
+    if "T" not in row.kinds or row.width != width or _is_numbered_header(row, []):
+        return False
+    counted = [_text(cell) for cell in row.cells[1:4]] in (["1", "2", "3"], ["0", "1", "2"])
+    return not counted
+
+
+def _header(above: Sequence[_Row], width: int) -> tuple[list[str] | None, int]:
+    """The headings, with any row of units joined to them, and the number of rows they take."""
+    if not above or (above[-1].width < width - 1) or (above[-1].width == 1 < width):
+        return None, 0
+    names = [_text(cell) for cell in above[-1].cells[: above[-1].width]]
+    units = [name.strip("()[] ") for name in names]
+    bracketed = all(name[0] in "([" for name in names if name)
+    is_units = bracketed or all(
+        unit.lower().replace("µ", "μ") in (*UNITS, "", "-") for unit in units
+    )
+    if (
+        is_units
+        and len(above) > 1
+        and above[-2].width >= len(names)
+        and "N" not in above[-2].kinds[0]
+    ):
+        words = [_text(cell) for cell in above[-2].cells[: above[-2].width]]
+        units += [""] * (len(words) - len(units))
+        pairs = zip(words, units, strict=True)
+        return [f"{word} ({unit})" if unit.strip("-") else word for word, unit in pairs], 2
+    return names, 1
+
+
+def _commented_header(cells: Sequence[Any], width: int) -> list[str] | None:
+    """The header that numpy.savetxt writes behind a comment mark."""
+    names = [_text(cell) for cell in cells]
+    names[0] = names[0].lstrip("#%/ ")
+    names = names if names[0] else names[1:]
+    return names if len(names) == width and any(Heading.of(n).role for n in names[:3]) else None
