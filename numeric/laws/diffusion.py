@@ -79,7 +79,19 @@ class Model:
     def sample_times(self, until: float) -> Array:
         """A few times at which to probe the model, irrational so as to miss its switches."""
         varies = self.drift.has(t) or self.noise.has(t)
-        return until * (np.arange(7) + np.pi - 3) / 6.15 if varies else np.array([until])
+        shares = np.array([1e-5, 1e-3, 0.04, 0.3, 0.7, 1.2, 1.8, 2.4, 3.1]) / np.pi
+        return until * shares if varies else np.array([until])
+
+    def check_defined(self, lower: float, upper: float, times: Array) -> None:
+        """Refuse a model that at some time is undefined all about the start."""
+        step = min(upper - lower, abs(self.centre) or 1.0) / np.pi
+        points = np.clip(self.centre + step * np.array([[-1.0], [0.0], [1.0]]), lower, upper)
+        f, D = self.field(points, times)
+        for time in times[np.isnan(f + D).all(axis=0)]:
+            raise ModelError(
+                f"The drift or the noise is undefined near the start, at the time "
+                f"{self.epoch + time:.3g}. Check the model, or shorten the span."
+            )
 
     def kinks(self, low: float, high: float) -> Array:
         """The fixed places in (low, high) where the model is not smooth."""
@@ -125,6 +137,7 @@ class Diffusion:
         self.times = model.sample_times(self._grid[is_open][-1])
         self.reach = courses[0, is_open].min(), courses[1, is_open].max()
 
+        model.check_defined(*self.first, self.times)
         kinks = model.kinks(*self.reach)
         margin = 8 * np.spacing(np.abs(kinks))
         self._kinks = kinks[(kinks > self.reach[0] + margin) & (kinks < self.reach[1] - margin)]
@@ -176,6 +189,13 @@ class Diffusion:
             spread = np.sqrt(model.field(centre, self.times)[1].max() * model.span)
             return Sinh(*parts, origin, max([*gaps, abs(centre - float(origin))]) or spread or 1.0)
         return Chart(*parts, origin)
+
+    def closing_time(self) -> float:
+        """When the ends first meet; infinite if they do not within the span."""
+        lower, upper = map(_course, self.bounds)
+        times = np.hstack([0.0, self._grid, self.model.span])
+        met = landmarks.roots(lambda time: np.where(lower(time) < upper(time), 1, -1), times)
+        return float(min(met, default=np.inf))
 
     def locate(self, point: sp.Expr) -> float:
         """The place of a fixed point in the chart."""
@@ -266,7 +286,8 @@ def _course(point: sp.Expr) -> OfTime:
     if not point.has(t):
         return constant(float(point))
     function = vectorize([t], point)
-    return lambda time: function(np.maximum(time, 1e-300))
+    earliest = 0.0 if np.isfinite(function(0.0)) else 1e-300
+    return lambda time: function(np.maximum(time, earliest))
 
 
 def _gap(one: OfTime, other: OfTime) -> OfTime:

@@ -47,13 +47,13 @@ def is_singular(field: Field, point: float, inward: float, times: Array) -> bool
 
     `inward` is a typical distance from the point, signed.
     """
-    distances = np.maximum(abs(inward) * np.array([1e-6, 1e-9, 1e-12]), np.spacing(abs(point)))
-    f, D = field(point + np.sign(inward) * distances[:, None], times)
-    f = np.abs(f)
+    shares = np.array([[0.3], [1e-6], [1e-9], [1e-12]])
+    distances = np.maximum(abs(inward) * shares, np.spacing(abs(point)))
     with np.errstate(all="ignore"):
-        grows = (f[2] > 1.2 * f[1]) & (f[1] > 1.2 * f[0])
-        changes = (D[2] > 1.2 * D[1]) | (D[1] > 1.2 * D[2])
-        return bool(np.any(grows | changes | ~np.isfinite(f + D).all(axis=0)) or not D.any())
+        f, D = np.abs(field(point + np.sign(inward) * distances, times))
+        grows = (f[3] > 1.2 * f[2]) & (f[2] > 1.2 * f[1])
+        changes = (D[3] > 1.2 * D[2]) | (D[2] > 1.2 * D[3]) | ((D[3] == 0) & (D[0] > 0))
+        return bool(np.any(grows | changes | ~np.isfinite(f + D)[1:].all(axis=0)))
 
 
 def runs_away(field: Field, centre: float, outward: float, times: Array) -> bool:

@@ -32,7 +32,7 @@ class Edge:
     """
 
     position: OfTime
-    fixed: bool
+    fixed: bool | None  # None for a cut that stands for nothing, and should only be harmless
     give: OfTime = NO_GIVE
 
     def at(self, time: float) -> float:

@@ -15,12 +15,13 @@ from derive.expressions import ExprLike, Values, as_expr, as_float, named_values
 from derive.sde import SDE
 from numeric.laws.basis import Array, gauss, series, to_series
 from numeric.laws.diffusion import Diffusion, Model
+from numeric.laws.ends import Fate
 from numeric.laws.equation import Edge, Equation, constant
 from numeric.laws.forward import forward_march
 from numeric.laws.law import TimeLaw
 from numeric.laws.march import March, Resolution
 from numeric.laws.measure import Angle, Measure
-from numeric.laws.passage import exit_times
+from numeric.laws.passage import Passages
 from numeric.laws.refinement import TOLERANCE, Estimate, Solution, read_tolerance, refine
 from numeric.laws.start import first_instant
 
@@ -89,15 +90,14 @@ def _state_space(model: Model) -> tuple[sp.Expr, sp.Expr]:
 
 def _never(diffusion: Diffusion, clock: Angle, tolerance: float) -> Estimate:
     """The law where zero is at or beyond a singular end, which paths must not reach."""
-    at_zero = np.array([bound == 0 for bound in diffusion.bounds])
-    towards = np.array([diffusion.bounds[0] >= 0, diffusion.bounds[1] <= 0], dtype=bool)
-    reached = exit_times(diffusion, at_zero | towards, tolerance)
-    if reached.fine.measure.total > reached.error():
+    lower, upper = diffusion.bounds
+    reached = Passages(diffusion, tolerance).through(np.array([lower >= 0, upper <= 0], dtype=bool))
+    if reached.fine.measure.total > reached.error:
         raise ModelError(
             "Paths reach a point where the noise vanishes or the model is singular, at or before "
             "zero, and the SDE does not say how they go on. For the first zero use passage_law."
         )
-    never = Solution(Measure.atom(clock, 1.0), doubt=reached.error(), last_time=clock.first)
+    never = Solution(Measure.atom(clock, 1.0), doubt=reached.error, last_time=clock.first)
     return Estimate(never, never)
 
 
@@ -109,8 +109,18 @@ def _solve(diffusion: Diffusion, clock: Angle, resolution: Resolution) -> Soluti
     _march_together(forward, backward, zero, diffusion.model.span)
 
     # w falls from 1 at zero to its value at the start.
-    never = backward[diffusion.start > zero].profile.rise_between(*sorted([zero, diffusion.start]))
-    span = diffusion.model.span
+    start = diffusion.start
+    never = backward[start > zero].profile.rise_between(min(zero, start), max(zero, start))
+    measure = _measure(forward, backward, clock, never)
+    lost = forward.passed @ [end.fate is Fate.UNKNOWN for end in ends]
+    # Nothing forces the total to be 1, so its distance from 1 tests both solutions.
+    doubt = abs(measure.total - 1) + abs(lost)
+    return Solution(measure.scaled(1 / measure.total), doubt=doubt, last_time=clock.last)
+
+
+def _measure(forward: March, backward: list[March], clock: Angle, never: float) -> Measure:
+    """The product of the fluxes at zero, on panels that end wherever a step does."""
+    span = clock.last - clock.first
     steps = [np.arcsin(np.sqrt(_step_times(forward) / span))]
     steps += [np.arccos(np.sqrt(_step_times(march) / span)) for march in backward]
     edges = np.unique(np.hstack([np.linspace(0, np.pi / 2, 5), *steps]))
@@ -118,10 +128,7 @@ def _solve(diffusion: Diffusion, clock: Angle, resolution: Resolution) -> Soluti
     leaving = sum(_flux(march, span * np.cos(angles) ** 2) for march in backward)
     density = _flux(forward, span * np.sin(angles) ** 2) * leaving * span * np.sin(2 * angles)
     terms = density @ to_series(TERMS) * np.diff(edges)[:, None]
-    measure = Measure(clock, edges, np.append(never, np.zeros(len(terms) - 1)), terms)
-    return Solution(
-        measure.scaled(1 / measure.total), doubt=abs(measure.total - 1), last_time=clock.last
-    )
+    return Measure(clock, edges, np.append(never, np.zeros(len(terms) - 1)), terms)
 
 
 def _backward_march(whole: Equation, zero: float, side: int, resolution: Resolution) -> March:
@@ -158,9 +165,8 @@ def _confine(march: March, other: March, side: int, zero: float, span: float) ->
     outward = 2 * side - 1
     ahead = [record for record in other.records if record.start <= needed] or other.records[:1]
     reach = max(outward * (record.window[side] - zero) for record in ahead)
-    nodes = outward * (march.profile.nodes - zero)
-    if reach > 0 and nodes.max() > 3 * reach and nodes.min() < reach:
-        march.confine(side, zero + outward * reach)
+    if 0 < 5 * reach < outward * (march.profile.nodes[-side] - zero):
+        march.confine(side, zero + outward * 2 * reach)
 
 
 def _step_times(march: March) -> Array:
@@ -173,4 +179,6 @@ def _flux(march: March, elapsed: Array) -> Array:
     time = np.clip(elapsed, edges[0], edges[-1])
     step = np.searchsorted(edges[1:-1], time, side="right")
     flux = series(terms[step], (time - edges[step]) / np.diff(edges)[step])
-    return flux * np.sqrt(np.maximum(time / elapsed, 1)) * (elapsed <= edges[-1])
+    if march.is_flat:
+        flux *= elapsed <= edges[-1]
+    return flux * np.sqrt(np.maximum(time / elapsed, 1))

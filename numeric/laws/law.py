@@ -35,9 +35,9 @@ class TimeLaw(Summary):
     """
 
     def __init__(self, name: str, estimate: Estimate) -> None:
-        self.name, self._estimate, self._measure = name, estimate, estimate.fine.measure
+        self.name, self._estimate, self._measure = name, estimate, estimate.measure
         self.t_span = (self._measure.clock.first, self._measure.clock.last)
-        self.error = estimate.error()
+        self.error = estimate.error
         self.mass = float(np.clip(self._measure.total, 0, 1))
         self.beyond = float(np.clip(estimate.fine.beyond, 0, 1))
         self.atom = float(np.clip(self._measure.atoms[0], 0, 1))
@@ -45,6 +45,10 @@ class TimeLaw(Summary):
     def pdf(self, t: ArrayLike) -> Any:
         """The density, which is never negative. It leaves out any atom."""
         return self._at(t, self._measure.density, 0.0, 0.0)
+
+    def pdf_error(self, t: ArrayLike) -> Any:
+        """A bound on the absolute error of the density about t."""
+        return self._at(t, self._estimate.density_error, 0.0, self.error / np.ptp(self.t_span))
 
     def cdf(self, t: ArrayLike) -> Any:
         """The probability that the event has happened by t."""
@@ -69,11 +73,8 @@ class TimeLaw(Summary):
         never = levels > self.mass + self.beyond + self.error
         if np.any(late & ~never):
             self._warn_beyond(f"Quantiles above {self.mass:.6g} are not known, and are NaN")
-        times = np.where(levels == 1, self._last_time(), times)
+        times = np.where(levels == 1, self._estimate.fine.last_time, times)
         return _plain(np.where(never, np.inf, np.where(late | np.isnan(levels), np.nan, times)))
-
-    def _last_time(self) -> float:
-        return self._estimate.fine.last_time
 
     def isf(self, q: ArrayLike) -> Any:
         """The first time at which sf falls to q: ppf(1 - q)."""
@@ -113,6 +114,13 @@ class TimeLaw(Summary):
         """The size of the time, which the mean of a signed time may understate."""
         return abs(self._measure.integral(np.abs)) / max(self.mass, self.error)
 
+    def _late(self, order: int) -> float:
+        """When paths that outlast the span would leave, at the present rate, for this moment."""
+        last, rate = self.t_span[1], self._estimate.fine.final_rate
+        if self.beyond == 0:
+            return last
+        return last + order * self.beyond / max(rate, 1e-6 * self.beyond / last)
+
     def _statistic(
         self,
         name: str,
@@ -130,14 +138,7 @@ class TimeLaw(Summary):
             )
         value = statistic(self._measure)
         unit = max(unit, abs(value))
-        # Paths that outlast the span are taken to go on leaving at the present rate.
-        last = self.t_span[1]
-        wait = (
-            self.beyond / max(self._estimate.fine.final_rate, self.beyond / last / 1e6, 1e-300)
-            if self.beyond
-            else 0.0
-        )
-        omitted = self.beyond / self.mass * abs(last + order * wait - about(self._measure)) ** order
+        omitted = self.beyond / self.mass * abs(self._late(order) - about(self._measure)) ** order
         if not truncated and order and omitted > TRUNCATION_LIMIT * unit:
             self._warn_beyond(
                 f"This {name} is of the paths that leave by then, not of all",

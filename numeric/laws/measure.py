@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.polynomial import legendre
 
-from numeric.laws.basis import Array, gauss, series, to_integral
+from numeric.laws.basis import Array, gauss, series, to_integral, to_series
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,23 @@ class Measure:
         """The measure times a number."""
         return replace(self, atoms=self.atoms * factor, terms=self.terms * factor)
 
+    def positive_part(self) -> Measure:
+        """The measure without the small dips below zero that a polynomial makes in a tail."""
+        count = self.terms.shape[1]
+        doubtful = self.terms[:, 0] < np.abs(self.terms[:, 1:]).sum(axis=1)
+        cuts = [self.edges]
+        for panel in np.flatnonzero(doubtful):
+            roots = legendre.legroots(self.terms[panel])
+            s = (roots.real[(roots.imag == 0) & (np.abs(roots) < 1)] + 1) / 2
+            cuts.append(self.edges[panel] + s * (self.edges[panel + 1] - self.edges[panel]))
+        edges = np.unique(np.hstack(cuts))
+        panel, s = self.place(edges[:-1])
+        share = (np.diff(edges) / np.diff(self.edges)[panel])[:, None]
+        values = series(self.terms[panel, None], s[:, None] + share * gauss(count)[0])
+        terms = values @ to_series(count) * share
+        atoms = np.maximum(self.atoms[panel], 0) * (s == 0)
+        return Measure(self.clock, edges, atoms, terms * (terms[:, :1] > 0))
+
     @cached_property
     def _masses(self) -> Array:
         return self.atoms + self.terms[:, 0]
@@ -79,26 +97,28 @@ class Measure:
         """The whole mass."""
         return float(self._masses.sum())
 
-    def _place(self, variable: Array) -> tuple[Array, Array]:
+    def place(self, variable: Array) -> tuple[Array, Array]:
+        """The panel of each value of the clock's variable, and how far through it that is."""
         panel = np.searchsorted(self.edges[1:-1], variable, side="right")
         return panel, np.clip((variable - self.edges[panel]) / np.diff(self.edges)[panel], 0, 1)
 
     def density(self, time: Array) -> Array:
         """The density at times within the span."""
-        panel, s = self._place(self.clock.variable(time))
+        panel, s = self.place(self.clock.variable(time))
         height = series(self.terms[panel], s) / np.diff(self.edges)[panel]
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(height > 0, height / self.clock.pace(time), 0.0)
 
     def up_to(self, time: Array) -> Array:
         """The mass at or before each time."""
-        panel, s = self._place(self.clock.variable(time))
-        before = np.append(0.0, np.cumsum(self._masses)[:-1]) + self.atoms
-        return before[panel] + series(self._integrals[panel], s) * (s > 0)
+        panel, s = self.place(self.clock.variable(time))
+        reached = np.append(0.0, np.cumsum(self._masses))
+        mass = reached[panel] + self.atoms[panel] + series(self._integrals[panel], s) * (s > 0)
+        return np.clip(mass, reached[panel], reached[panel + 1])
 
     def after(self, time: Array) -> Array:
         """The mass after each time, summed from the far end so that a small tail keeps digits."""
-        panel, s = self._place(self.clock.variable(time))
+        panel, s = self.place(self.clock.variable(time))
         later = np.append(np.cumsum(self._masses[::-1])[-2::-1], 0.0)
         return later[panel] + (self.terms[panel, 0] - series(self._integrals[panel], s)) * (s < 1)
 

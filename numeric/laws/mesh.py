@@ -8,15 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from numeric.laws.basis import Array, Radau
-from numeric.laws.equation import Equation
+from numeric.laws.basis import Array
 from numeric.laws.profile import Profile, roughness
 
 # Each is a multiple of the error allowed in an element.
 REJECT, SPLIT, MERGE = 4.0, 1.0, 0.03
 WIDEN, TRIM = 0.1, 0.003
-
-TRAVEL_PECLET = 40  # beyond it a density outruns its own spreading
 
 
 @dataclass(frozen=True)
@@ -83,6 +80,20 @@ def repaired(profile: Profile, demand: Demand, ends: Array, failures: int) -> Pr
     return profile.on(widened(nodes, demand.content[[0, -1]] > WIDEN, ends, min(failures, 4)))
 
 
+def graded(profile: Profile, side: int, peclet: float) -> Profile:
+    """The profile with small elements at an end where the drift enters, at this Péclet number.
+
+    An element that is wider than the layer there cannot feel a loose edge, and is unstable.
+    """
+    excess = peclet / (2 * profile.slopes.shape[1])
+    if not 1 < excess < np.inf:
+        return profile
+    end = profile.nodes[-side]
+    sizes = profile.widths[-side] / 4.0 ** np.arange(1, np.log2(excess) / 2 + 1)
+    sizes = sizes[sizes > 256 * np.spacing(abs(end))]
+    return profile.on(np.union1d(profile.nodes, end + (1 - 2 * side) * sizes))
+
+
 def _middles(nodes: Array, split: Array) -> Array:
     widths = np.diff(nodes)
     return (nodes[:-1] + widths / 2)[split & (widths > 256 * np.spacing(np.abs(nodes[:-1])))]
@@ -99,31 +110,3 @@ def widened(nodes: Array, sides: Array, ends: Array, count: int) -> Array:
             new = ends[side] if room < 1.5 * width else nodes[side] + outward * width
             nodes = np.union1d(nodes, [new])
     return nodes
-
-
-def travel(equation: Equation, profile: Profile, times: Array, duration: float) -> Array:
-    """The shift at each stage that follows the drift of a narrow density, else zeros."""
-    still = np.zeros(len(times))
-    centre, span = profile.median(), np.ptp(profile.nodes)
-    derivative = Radau(len(times)).derivative / duration
-    shift, nudge = still, span / 64
-    for iteration in range(8):
-        m, a, b = equation.coefficients(centre + shift + np.array([[0.0], [nudge]]), times)
-        if iteration == 0 and np.all(np.abs(b[0]) * span < TRAVEL_PECLET * a[0]):
-            break
-        here, there = -b / m
-        jacobian = derivative - np.diag((there - here) / nudge)
-        if not np.isfinite(jacobian).all():
-            break
-        change = np.linalg.lstsq(jacobian, here - derivative @ shift)[0]
-        shift = shift + change
-        if np.abs(change).max() < 1e-3 * span:
-            return shift
-    return still
-
-
-def carried(nodes: Array, anchors: Array, shifts: Array) -> Array:
-    """The shifts of all nodes, when those at `anchors` (in order) move by `shifts`."""
-    if not shifts.any():
-        return np.zeros((len(nodes), shifts.shape[1]))
-    return np.column_stack([np.interp(nodes, anchors, stage) for stage in shifts.T])

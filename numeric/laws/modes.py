@@ -46,7 +46,7 @@ def by_modes(equation: Equation, start: float, counted: Array, span: float) -> E
         except np.linalg.LinAlgError:
             return None
         estimate = Estimate(fine, coarse)
-        return estimate if estimate.error() < AGREEMENT else None
+        return estimate if estimate.error < AGREEMENT else None
 
 
 def _modes(equation: Equation, nodes: Array, start: float, degree: int) -> tuple[Array, Array]:
@@ -57,7 +57,7 @@ def _modes(equation: Equation, nodes: Array, start: float, degree: int) -> tuple
     M, K, load = np.zeros((size, size)), np.zeros((size, size)), np.zeros(size)
     # The unknowns are an element's left value, its bubbles, its right value, the next's bubbles...
     order = [0, *range(2, degree + 1), 1]
-    fixed = [edge.fixed for edge in equation.edges]
+    fixed = [bool(edge.fixed) for edge in equation.edges]
     for element, left in enumerate(nodes[:-1]):
         own = slice(element * degree, (element + 1) * degree + 1)
         # The step at the start, less the value that a fixed edge keeps.

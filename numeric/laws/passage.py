@@ -1,5 +1,8 @@
 """The law of the time at which a path leaves an interval."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 import sympy as sp
 
@@ -12,10 +15,13 @@ from numeric.laws.diffusion import SIDES, Diffusion, Model
 from numeric.laws.ends import Fate
 from numeric.laws.forward import forward_march
 from numeric.laws.law import TimeLaw
-from numeric.laws.march import Resolution
+from numeric.laws.march import March, Resolution
 from numeric.laws.measure import Clock, Measure
 from numeric.laws.modes import by_modes
 from numeric.laws.refinement import TOLERANCE, Estimate, Solution, read_tolerance, refine
+
+# The survival function keeps its relative accuracy down to this value.
+SURVIVAL_FLOOR = 1e-5
 
 
 def passage_law(
@@ -38,10 +44,24 @@ def passage_law(
     >>> print(f"{law.mass:.4f} {law.mean():.4f}")
     0.8089 0.4906
     """
+    return passage_laws(exit, x0, t_max, [side], params=params, tolerance=tolerance)[0]
+
+
+def passage_laws(
+    exit: Exit,
+    x0: ExprLike,
+    t_max: ExprLike,
+    sides: Sequence[str | None],
+    *,
+    params: Values | None = None,
+    tolerance: ExprLike = TOLERANCE,
+) -> list[TimeLaw]:
+    """`passage_law` for each of several sides, from one solution."""
     if not isinstance(exit, Exit):
         raise InputError("passage_law needs an Exit. Give Exit(sde, lower, upper).")
-    if side not in (None, *SIDES):
-        raise InputError(f"Unknown side {side!r}. Use 'lower', 'upper' or None.")
+    for side in sides:
+        if side not in (None, *SIDES):
+            raise InputError(f"Unknown side {side!r}. Use 'lower', 'upper' or None.")
     exit.sde.require_scalar("passage_law")
     names = [symbol.name for symbol in exit.parameters]
     values = named_values(params, names, names)
@@ -54,51 +74,69 @@ def passage_law(
         substitute(end, {**values, exit.sde.time.name: t}) for end in (exit.lower, exit.upper)
     )
     reflecting = (exit.reflecting == "lower", exit.reflecting == "upper")
-    counted = np.array([side in (None, name) for name in SIDES])
-    estimate = exit_times(
-        Diffusion(model, lower, upper, reflecting), counted, read_tolerance(tolerance)
-    )
-    return TimeLaw("exit time" if side is None else f"exit time at the {side} end", estimate)
+    passages = Passages(Diffusion(model, lower, upper, reflecting), read_tolerance(tolerance))
+    return [
+        TimeLaw(
+            "exit time" if side is None else f"exit time at the {side} end",
+            passages.through(np.array([side in (None, name) for name in SIDES])),
+        )
+        for side in sides
+    ]
 
 
-def exit_times(diffusion: Diffusion, counted: Array, tolerance: float) -> Estimate:
-    """The law of leaving by the sides that are `counted`."""
-    if diffusion.is_steady and type(diffusion.chart) is Chart:
-        equation = diffusion.equation(diffusion.ends(haste=np.inf))
-        estimate = by_modes(equation, diffusion.start, counted, diffusion.model.span)
-        if estimate is not None and estimate.error() <= tolerance:
-            return estimate
-    return refine(lambda resolution: _by_marching(diffusion, counted, resolution), tolerance)
+class Passages:
+    """The forward equation of a diffusion, solved once at each resolution that is needed."""
+
+    def __init__(self, diffusion: Diffusion, tolerance: float) -> None:
+        self.diffusion, self.tolerance = diffusion, tolerance
+        self._marches: dict[Resolution, March] = {}
+
+    def through(self, counted: Array) -> Estimate:
+        """The law of leaving by the sides that are `counted`."""
+        diffusion = self.diffusion
+        if diffusion.is_steady and type(diffusion.chart) is Chart:
+            equation = diffusion.equation(diffusion.ends(haste=np.inf))
+            estimate = by_modes(equation, diffusion.start, counted, diffusion.model.span)
+            if estimate is not None and estimate.error <= self.tolerance:
+                return estimate
+        return refine(lambda resolution: self._by_marching(counted, resolution), self.tolerance)
+
+    def _by_marching(self, counted: Array, resolution: Resolution) -> Solution:
+        diffusion = self.diffusion
+        clock, ends = Clock(0.0, diffusion.model.span), diffusion.ends(resolution.haste)
+        fates = np.array([end.fate for end in ends])
+        exits = fates == Fate.EXITS
+        if np.any(exits & diffusion.reflecting):
+            raise ModelError("Paths that reach this end cannot come back. Leave out `reflecting`.")
+        if np.any(at_once := exits & (diffusion.first == float(diffusion.model.start))):
+            mass = float(at_once @ counted)
+            return Solution(Measure.atom(clock, mass), elsewhere=1 - mass, last_time=0.0)
+        if resolution not in self._marches:
+            march = forward_march(diffusion, ends, resolution, floor=SURVIVAL_FLOOR)
+            self._marches[resolution] = march.finish()
+        solution = _outflow(self._marches[resolution], clock, fates, counted)
+        return replace(solution, last_time=diffusion.closing_time())
 
 
-def _by_marching(diffusion: Diffusion, counted: Array, resolution: Resolution) -> Solution:
-    clock = Clock(0.0, diffusion.model.span)
-    ends = diffusion.ends(resolution.haste)
-    fates = np.array([end.fate for end in ends])
+def _outflow(march: March, clock: Clock, fates: Array, counted: Array) -> Solution:
+    """What left by the edges, sorted by its fate."""
     exits = fates == Fate.EXITS
-    if np.any(exits & diffusion.reflecting):
-        raise ModelError("Paths that reach this end cannot come back. Leave out `reflecting`.")
-    if np.any(at_once := exits & (diffusion.first == float(diffusion.model.start))):
-        mass = float(at_once @ counted)
-        return Solution(Measure.atom(clock, mass), elsewhere=1 - mass, last_time=0.0)
-
-    march = forward_march(diffusion, ends, resolution, floor=1e-5).finish()
     records = march.records
     jumps = np.array([record.jumps for record in records])
     outflow = np.array([record.outflow for record in records])
-    if np.any(jumps[:, fates == Fate.RETURNS] > resolution.tolerance):
+    if np.any(jumps[:, fates == Fate.RETURNS] > march.resolution.tolerance):
         raise ModelError("A reflecting end jumps over paths. Make it move continuously.")
     # Nothing leaves before the first step, or after the last.
     edges = np.array([0.0, *(record.start for record in records), records[-1].end, clock.last])
     atoms = np.pad(jumps @ (exits & counted), 1)
     terms = np.pad((exits & counted) @ outflow, ((1, 1), (0, 0)))
-    panels = len(atoms) - (march.time >= clock.last)
+    panels = len(atoms) - int(march.time >= clock.last)
+    within = 0.0 if march.is_flat else march.profile.rise + march.passed @ (fates == Fate.RETURNS)
+    last_step = records[-1].end - records[-1].start
     return Solution(
         Measure(clock, edges[: panels + 1], atoms[:panels], terms[:panels]),
-        beyond=march.profile.rise + march.passed @ ~exits
-        if march.time >= clock.last or (~exits & (fates != Fate.RETURNS)).any()
-        else 0.0,
+        beyond=within + march.passed @ (~exits & (fates != Fate.RETURNS)),
         elsewhere=march.passed @ (exits & ~counted),
         doubt=abs(march.passed @ (fates == Fate.UNKNOWN)),
-        final_rate=(exits @ outflow[-1]).sum() / (records[-1].end - records[-1].start),
+        final_rate=(exits @ outflow[-1]).sum() / last_step,
     )

@@ -3,11 +3,13 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from derive.errors import AccuracyError, AccuracyWarning, InputError
 from derive.expressions import ExprLike, as_float
+from numeric.laws.basis import Array
 from numeric.laws.march import Resolution
 from numeric.laws.measure import Measure
 
@@ -19,7 +21,7 @@ RESOLUTIONS = (
     Resolution(16, 9, 5e-12),
 )
 TOLERANCE = 1e-6
-LEAST_ERROR = 1e-11
+LEAST_ERROR = 2e-11
 
 
 @dataclass(frozen=True)
@@ -41,17 +43,36 @@ class Estimate:
     fine: Solution
     coarse: Solution
 
-    def _differences(self, method: Callable[..., np.ndarray]) -> np.ndarray:
-        fine, coarse = self.fine.measure, self.coarse.measure
-        times = np.vstack([fine.samples(5), coarse.samples(5)])
-        return np.abs(method(fine, times) - method(coarse, times))
+    @cached_property
+    def measure(self) -> Measure:
+        """The answer."""
+        return self.fine.measure.positive_part()
 
+    @cached_property
     def error(self) -> float:
         """The error of any probability."""
-        fine = self.fine
-        unbalanced = abs(fine.measure.total + fine.beyond + fine.elsewhere - 1)
-        apart = max(self._differences(Measure.up_to).max(), abs(fine.beyond - self.coarse.beyond))
+        fine, coarse = self.fine, self.coarse
+        times = np.vstack([self.measure.samples(5), coarse.measure.samples(5)])
+        apart = np.abs(self.measure.up_to(times) - coarse.measure.up_to(times)).max()
+        apart = max(apart, abs(fine.beyond - coarse.beyond))
+        unbalanced = abs(self.measure.total + fine.beyond + fine.elsewhere - 1)
         return float(2 * (apart + unbalanced + fine.doubt) + LEAST_ERROR)
+
+    def density_error(self, time: Array) -> Array:
+        """The error of the density: the worst disagreement on the panels about each time."""
+        coarse, clock = self.coarse.measure, self.measure.clock
+        times = coarse.samples(12)
+        density = self.measure.density(times)
+        apart = np.abs(density - coarse.density(times)) + self.error * density
+        worst, widths = (
+            np.lib.stride_tricks.sliding_window_view(np.pad(values, 1), 3).max(axis=1)
+            for values in ((apart * clock.pace(times)).max(axis=1), np.diff(coarse.edges))
+        )
+        panel, _ = coarse.place(clock.variable(time))
+        # What is too improbable to follow is left out of both.
+        unseen = self.error / widths[panel]
+        with np.errstate(divide="ignore"):
+            return (2 * worst[panel] + unseen) / clock.pace(time)
 
 
 def read_tolerance(tolerance: ExprLike) -> float:
@@ -67,13 +88,13 @@ def refine(solve: Callable[[Resolution], Solution], tolerance: float) -> Estimat
     first = 0 if tolerance >= 1e-8 else 1
     best = Estimate(coarse=solve(RESOLUTIONS[first]), fine=solve(RESOLUTIONS[first + 1]))
     for resolution in RESOLUTIONS[first + 2 :]:
-        if best.error() <= tolerance or best.fine.doubt > tolerance:
+        if best.error <= tolerance or best.fine.doubt > max(tolerance, best.coarse.doubt / 2):
             break
         try:
             best = Estimate(coarse=best.fine, fine=solve(resolution))
         except AccuracyError:
             break
-    error = best.error()
+    error = best.error
     remedy = "Shorten the span, or simulate."
     if not error < 0.1:
         raise AccuracyError(f"The law could not be resolved: its error is {error:.1g}. {remedy}")

@@ -3,6 +3,7 @@
 import numpy as np
 
 from derive.errors import AccuracyError
+from numeric.laws.basis import gauss
 from numeric.laws.equation import Equation
 from numeric.laws.march import Resolution
 from numeric.laws.profile import Profile
@@ -60,3 +61,26 @@ def first_instant(
         chosen = chosen if straight.any() else usable[-1]
     centre = ends[on_edge][0, chosen] if on_edge.any() else start + shifts[chosen]
     return float(times[chosen]), Profile.bell(centre, widths[chosen], reach, resolution.degree)
+
+
+def swept_in(
+    equation: Equation, edge: float, interior: float, resolution: Resolution
+) -> tuple[float, Profile] | None:
+    """The first instant of paths that a strong drift brings in from a distant edge, if it does.
+
+    They keep together at first. To pass dy takes a time of mean dy/f and variance 2 D dy/f³.
+    """
+    marks = np.linspace(edge, interior, 4001)
+    points, weights = gauss(4)
+    lengths = np.diff(marks)[:, None]
+    with np.errstate(all="ignore"):
+        _, D, b = equation.coefficients(marks[:-1, None] + lengths * points, np.zeros(1))
+        times = np.cumsum(-lengths / b @ weights)
+        spreads = np.sqrt(np.cumsum(-2 * D * lengths / b**3 @ weights))
+        widths = spreads * np.abs(equation.coefficients(marks[1:], np.zeros(1))[2])
+    narrow = (widths < resolution.tolerance**0.5 / 30) & (times < 1e-3 * equation.stops[0, 0])
+    last = np.logical_and.accumulate(narrow).sum() - 1
+    if last < 0 or REACH * widths[last] > abs(marks[last + 1] - edge):
+        return None
+    bell = Profile.bell(marks[last + 1], widths[last], (-REACH, REACH), resolution.degree)
+    return float(times[last]), bell

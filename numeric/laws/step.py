@@ -7,6 +7,7 @@ import numpy as np
 
 from numeric.laws.basis import Array, Element, Radau
 from numeric.laws.equation import Equation
+from numeric.laws.profile import Profile
 
 
 @dataclass(frozen=True)
@@ -20,11 +21,10 @@ class Condition:
 
 @dataclass(frozen=True)
 class Step:
-    """The changes from the start of a step to each stage, and the flux a u_y at the stages."""
+    """The changes from the start of a step to each stage."""
 
     values: Array  # nodes x stages
     slopes: Array  # elements x stages x degree
-    flux: Array  # nodes x stages
     rates: Array  # how fast each element exchanges with its neighbours
 
 
@@ -51,14 +51,14 @@ def element_matrices(
 
 def take_step(
     equation: Equation,
-    slopes: Array,
-    nodes: Array,
+    profile: Profile,
     shifts: Array,
     times: Array,
     duration: float,
     conditions: list[Condition],
 ) -> Step:
     """Advance u, while the nodes move by `shifts` (nodes x stages)."""
+    nodes, slopes = profile.nodes, profile.slopes
     count, degree = slopes.shape
     stages = len(times)
     derivative = Radau(stages).derivative / duration
@@ -81,11 +81,9 @@ def take_step(
     solution = _join(condensed, conditions, derivative)
     outer = np.hstack([solution[:-1].reshape(count, kept), np.ones((count, 1))])[..., None]
     inner = -(bubbles @ outer).reshape(count, degree - 1, stages)
-    hats = (condensed @ outer).reshape(count, 2, stages)
     return Step(
         values=solution[::2],
         slopes=np.concatenate([solution[1::2, None], inner], axis=1).transpose(0, 2, 1),
-        flux=np.vstack([-hats[:, 0], hats[-1:, 1]]),
         rates=rates.max(axis=1),
     )
 
