@@ -29,11 +29,11 @@ def read_coefficient(value: ExprLike, what: str) -> sp.Expr:
     coefficient = as_expr(value, what)
     for part in _value_parts(coefficient):
         if part.is_Atom and part.is_infinite:
-            raise InputError(f"{what.capitalize()} is infinite: {coefficient}. Make it finite.")
+            raise InputError(f"Cannot use {coefficient} as {what}: it is infinite. Make it finite.")
         if _is_complex(part):
             raise InputError(
-                f"{what.capitalize()} is not real: {coefficient}. Check its roots and logarithms, "
-                "or write the real and imaginary parts as a system."
+                f"Cannot use {coefficient} as {what}: it is not real. Check its roots and "
+                "logarithms, or write the real and imaginary parts as a system."
             )
     return coefficient
 

@@ -142,7 +142,7 @@ def _gumbel() -> tuple[sp.Expr, sp.Expr, list[Step]]:
     return centre, scale, steps
 
 
-def _from_cumulant(name: str, order: int, text: str) -> Result:
+def _from_cumulant(name: str, order: int, text: str, regime: Requirement) -> Result:
     """The root of a cumulant of s that has the units of time."""
     centre, scale, steps = _gumbel()
     star, unknown, k = freezing_point(), sp.Symbol(name, real=True), sp.Symbol("k", real=True)
@@ -160,20 +160,26 @@ def _from_cumulant(name: str, order: int, text: str) -> Result:
             Step("Evaluate it.", equation(unknown, value)),
             Step("Put g* in.", equation(unknown, expr)),
         ],
-        requirements=star.requirements,
+        requirements=[*(one for one in star.requirements if not one.warns), regime],
     )
 
 
 @cache
 def mean() -> Result:
     """The mean of the last zero."""
-    return _from_cumulant("mean", 1, "The mean is the first cumulant.")
+    return _from_cumulant("mean", 1, "The mean is the first cumulant.", LARGE_NOISE)
 
 
 @cache
 def standard_deviation() -> Result:
     """The standard deviation of the last zero."""
-    return _from_cumulant("sd", 2, "The variance is the second cumulant.")
+    regime = Requirement(
+        eps >= 10 * sp.sqrt(mu),
+        "This standard deviation converges slowly: it is over 10% too large for eps below "
+        "10 sqrt(mu). Use last_zero_law.",
+        warns=True,
+    )
+    return _from_cumulant("sd", 2, "The variance is the second cumulant.", regime)
 
 
 @cache

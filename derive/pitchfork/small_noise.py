@@ -55,7 +55,10 @@ def _clock_steps() -> list[Step]:
     a, b = sp.symbols("a b", real=True)
     Y, W = sp.Function("Y")(t), sp.Function("W")(t)
     return [
-        Step("Drop the cubic term, and divide out the growth.", equation(Y, x / growth())),
+        Step(
+            "Drop the cubic term, and divide out the growth.",
+            equation(Y, sp.Function("X")(t) / growth()),
+        ),
         Step(
             "By Itô's formula, Y has no drift.",
             equation(Y.diff(t), _martingale().noise * W.diff(t)),
@@ -167,11 +170,11 @@ def since_start(value: sp.Expr) -> sp.Expr:
 
 def rate_on_clock(expression: sp.Expr) -> sp.Expr:
     """The derivative in time of an expression in τ(t0, t) and τ(t, ∞)."""
-    past, future = sp.symbols("past future", positive=True)
-    named = {clock(START, t): past, clock(t, sp.oo): future}
-    plain = expression.xreplace(named)
-    slope = tidy(plain.diff(past) - plain.diff(future)) * _martingale().noise ** 2
-    return slope.xreplace({name: value for value, name in named.items()})
+    a, b = sp.symbols("a b", positive=True)  # their roots, so that the derivative is rational
+    past, future = clock(START, t), clock(t, sp.oo)
+    plain = expression.xreplace({past: a**2, future: b**2})
+    slope = sp.factor(plain.diff(a) / (2 * a) - plain.diff(b) / (2 * b)) * _martingale().noise ** 2
+    return slope.xreplace({a: sp.sqrt(past), b: sp.sqrt(future)})
 
 
 @cache
