@@ -52,6 +52,15 @@ def in_singular_zone(path: Path, x: Lanes) -> Lanes:
     return inside
 
 
+def _power(path: Path, base: Lanes, exponent: Lanes) -> Lanes:
+    """With short cuts for the usual exponents: 1 for square-root noise, 2 for additive noise."""
+    square, root = exponent.equals(2.0), exponent.equals(0.5)
+    path["power"] = square.select(base * base, root.select(base.sqrt(), base))
+    with path.where(~(square | root | exponent.equals(1.0))):
+        path["power"] = power(base, exponent)
+    return path["power"]
+
+
 def bessel_step(path: Path, x: Lanes, t: Lanes, h: Lanes) -> None:
     """Step near a singular end with the exact law of a squared Bessel process.
 
@@ -75,7 +84,7 @@ def bessel_step(path: Path, x: Lanes, t: Lanes, h: Lanes) -> None:
     variance = (noise * noise).at_least(abs(drift) * 1e-12)
     dimension = (drift * 4.0 / variance + (exponent - 1.0) * 2.0) / exponent
     unit = exponent * exponent * variance * h * 0.25
-    z = power(distance / frozen, exponent) / unit
+    z = _power(path, distance / frozen, exponent) / unit
 
     gamma = path.random.gamma(abs(1.0 - dimension * 0.5)) * 2.0
     spent, gained = (dimension < 2.0).select(gamma, 0.0), (dimension < 2.0).select(0.0, gamma)
@@ -91,4 +100,4 @@ def bessel_step(path: Path, x: Lanes, t: Lanes, h: Lanes) -> None:
         with path.where(~absorbs):
             afresh = path.random.gamma((dimension * 0.5).at_least(0.0))
             path["bessel"] = afresh * (1.0 - fraction) * 2.0
-    path["x.0"] = end + frozen * power(path["bessel"] * unit, 1.0 / exponent) * inwards
+    path["x.0"] = end + frozen * _power(path, path["bessel"] * unit, 1.0 / exponent) * inwards

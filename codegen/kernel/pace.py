@@ -45,7 +45,7 @@ def _resolving(path: Path, h: Lanes, drift: Lanes, noise: Lanes) -> Lanes:
     probes = (x - stride).at_least(lower), (x + stride).at_most(upper)
     per_length = 0.5 / stride
     below, above = (path.drift(probe, t) - drift for probe in probes)
-    rate = (abs(below) + abs(above)) * per_length
+    rate = (abs(below) + abs(above)) * per_length * 0.5  # Heun's scheme forgives drift the most
     if path.field.multiplicative:
         below, above = (path.noise(probe, t) - noise for probe in probes)
         slope = (abs(below) + abs(above)) * per_length

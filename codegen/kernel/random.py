@@ -101,7 +101,8 @@ class Random:
     def gamma(self, shape: Lanes) -> Lanes:
         """Gamma with unit scale and any shape from 0 up, by Marsaglia and Tsang's method."""
         program = self._program
-        d = shape + 2 / 3  # drawn for shape + 1, then scaled down
+        small = shape < 1.0  # drawn for shape + 1, then scaled down
+        d = small.select(shape + 1.0, shape) - 1 / 3
         program["gamma.wanted"] = d.is_finite() & (d > 0.0)
         program["gamma"] = math.nan
         with program.loop(lambda: program["gamma.wanted"]):
@@ -111,4 +112,6 @@ class Random:
             bound = z * z * 0.5 + d * (1.0 - v + log_of_normal(v))
             program["gamma"] = d * v
             program["gamma.wanted"] = ~((v > 1e-300) & (-self.exponential() < bound))
-        return program["gamma"] * exp(-self.exponential() / shape)
+        with program.where(small):
+            program["gamma"] *= exp(-self.exponential() / shape)
+        return program["gamma"]

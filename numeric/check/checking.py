@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from derive.errors import InputError, SojournError
+from derive.errors import AccuracyWarning, InputError, SojournError
 from derive.expressions import ExprLike, Values, named_values
 from derive.result import Result
 from numeric.check.verdict import Check
@@ -127,17 +127,14 @@ def _claims(result: Result, values: Mapping[str, Any]) -> list[float]:
     if result.expr == result.integral:
         return [value]
     own = {symbol.name: values[symbol.name] for symbol in result.expr.free_symbols}
-    for digits in (None, 17):  # a closed form may cancel in doubles
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                written = float(evaluate(result.expr, own, digits=digits))
-        except (SojournError, TypeError):
-            written = math.nan
-        if math.isclose(written, value, rel_tol=1e-7):
-            return [value]
-    # A closed form has no value of its own where it is 0/0.
-    return [written, value] if math.isfinite(written) else [value]
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", AccuracyWarning)
+            written = float(evaluate(result.expr, own))
+    except (SojournError, AccuracyWarning):  # as where a closed form is 0/0
+        return [value]
+    differs = math.isfinite(written) and not math.isclose(written, value, rel_tol=1e-7)
+    return [written, value] if differs else [value]
 
 
 def _along_state(result: Any, values: Mapping[str, Any]) -> Callable[[float], float]:

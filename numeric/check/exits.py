@@ -113,21 +113,25 @@ def watch_level(leg: Leg, level: float) -> str:
     for end in course.ends:
         if level == end.position and end.kind in (Kind.SINGULAR, Kind.NATURAL):
             raise Inconclusive("The level is a singular end. Choose a level inside the interval.")
-    if lower.position < level < upper.position:
-        room = min(course.length, level - lower.position, upper.position - level)
-        below, above = model.noise(level + np.array([-1e-9, 1e-9]) * room)
-        if abs(above - below) > 1e-3 * above:
-            raise Inconclusive(
-                "The noise jumps at the level, and so does the occupation density. "
-                "Choose a level to one side."
-            )
+    room = min(course.length, level - lower.position, upper.position - level)
+    either_side = level + np.array([-1e-9, 1e-9]) * room
+    drift, noise = model.drift(either_side), model.noise(either_side)
+    if np.ptp(noise) > 1e-3 * noise[0]:
+        raise Inconclusive(
+            "The noise jumps at the level, and so does the occupation density. "
+            "Choose a level to one side."
+        )
     leg.landmarks.append(level)
 
     def inputs(course: Course, dt: float) -> dict[str, float]:
+        # The bridge takes the drift to be steady across a step. That fails where it jumps, and
+        # matters more where it outruns diffusion.
+        if np.ptp(drift) * math.sqrt(dt) > 1e-3 * noise[0]:
+            dt /= 256
+        elif abs(drift[0]) * math.sqrt(dt) > noise[0] / 2:
+            dt /= 16
         gap = min(filter(None, (abs(level - end.position) for end in course.ends)))
-        # Where drift outruns diffusion within a step, the speed at the level needs resolving.
-        driven = abs(model.drift(level)) * math.sqrt(dt) > model.noise(level) / 2
-        shortest = np.fmin(dt / 16 if driven else dt, model.travel_time(level, gap / 5))
+        shortest = np.fmin(dt, model.travel_time(level, gap / 5))
         return {f"{name}.level": level, f"{name}.dt": float(shortest)}
 
     leg.watch(Occupation(name), {name: 1}, inputs)

@@ -188,7 +188,7 @@ class Trial:
             reason = (
                 f"They differ by {_percent(discrepancy / size)}, and shorter steps do not help."
             )
-        elif last or error > 2 * max(case.errors[0], discrepancy / Z_LIMIT):
+        elif last or error > max(2 * case.errors[0], discrepancy / 4, self.tolerance * size / 4):
             reason = "The estimate has not settled as the step shrinks. Raise budget, or lower dt."
         else:
             return None

@@ -159,7 +159,7 @@ class Germ:
         smooth = drift_power > -1e-3 and (abs(noise_power) < 1e-3 or not sizes[1].any())
         # Paths take for ever to arrive if their local time scale does not shrink with d.
         natural = noise_power > 0.995 and drift_power > 0.9
-        exponent = 2 - 2 * noise_power if noise_power < 0.995 else 1.0
+        exponent = round(2 - 2 * float(noise_power), 5) if noise_power < 0.995 else 1.0
         end = End(
             Kind.NATURAL if natural else Kind.SINGULAR,
             point,
