@@ -22,10 +22,13 @@ import mpmath
 import numpy as np
 import sympy as sp
 
+from codegen import fixed_point
+
 Array: TypeAlias = Any  # a NumPy array of an arithmetic's numbers
 
 LOG_10 = math.log(10)
 SYMPY_LOCK = threading.RLock()  # SymPy's evalf borrows mpmath's global precision
+_SHORT = decimal.Context(prec=19, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX, traps=[])
 _per_thread = threading.local()
 
 
@@ -85,12 +88,12 @@ class Arithmetic(ABC):
         """The arithmetics in which to adapt a mesh: a quick one, this one, and one to confirm it."""
         return [self]
 
+    def matrix(self, entries: Array) -> Any:
+        """The entries in the form that is quickest on the right of @."""
+        return entries
+
     def floor(self, x: Array) -> Array:
         return np.floor(x)
-
-    def shortened(self, floats: np.ndarray, scale: Array) -> Array:
-        """floats * scale to the digits of a double, so that products with it are quick."""
-        return floats * scale
 
     @abstractmethod
     def active(self) -> AbstractContextManager[Any]:
@@ -192,11 +195,11 @@ class Decimals(Arithmetic):
     hardware = False
     dtype = object
 
-    def __init__(self, digits: int, resolved: int, confirmed: bool) -> None:
+    def __init__(self, digits: int, resolved: int, confirmed: bool, order: int) -> None:
         self.digits, self.resolved, self.confirmed = digits, resolved, confirmed
         self.unit, self.tiny = Decimal(f"5e-{digits}"), Decimal(f"1e-{10**17}")
         self.log_tolerance = -resolved * LOG_10
-        self.order = 2 * math.ceil(6 + 0.42 * resolved)
+        self.order = order or 2 * math.ceil(6 + 0.45 * resolved)
         self._context = decimal.Context(
             prec=digits,
             rounding=decimal.ROUND_HALF_EVEN,
@@ -216,22 +219,24 @@ class Decimals(Arithmetic):
         return _each(Decimal.from_float, np.asarray(floats, dtype=float))
 
     def stages(self) -> list[Arithmetic]:
-        scout = [decimals(self.digits - self.resolved + 10, 10)] if self.resolved > 25 else []
-        finer = [decimals(self.digits + 3, self.resolved + 3)] if self.confirmed else []
+        scout = (
+            [decimals(self.digits - self.resolved + 12, 12, order=16)] if self.resolved > 25 else []
+        )
+        finer = (
+            [decimals(self.digits + 2, self.resolved, order=self.order + 6)]
+            if self.confirmed
+            else []
+        )
         return [*scout, self, *finer]
 
     def floor(self, x: Array) -> Array:
         return _each(lambda number: number.to_integral_value(decimal.ROUND_FLOOR), x)
 
-    def shortened(self, floats: np.ndarray, scale: Array) -> Array:
-        with decimal.localcontext(prec=18):
-            return self.array(floats) * +scale
-
     def ratio(self, numerator: int, denominator: int) -> Any:
         return Decimal(numerator) / Decimal(denominator)
 
     def log_size(self, x: Array) -> np.ndarray:
-        return self.floats(_each(_log_size, x))
+        return _each(_log_size, x).astype(float)
 
     def finite(self, x: Array) -> np.ndarray:
         return _each(Decimal.is_finite, x).astype(bool)
@@ -244,32 +249,16 @@ class Decimals(Arithmetic):
         result[rough < -1e18] = self.zero
         result[np.isnan(rough)] = self.nan
         usual = (abs(rough) <= 1e18) & (x != 0)
-        result[usual] = self._exp_series(x[usual])
+        if (values := x[usual]).size:
+            fresh = np.append(True, values[1:] != values[:-1])  # exponents often repeat on a panel
+            result[usual] = fixed_point.exp(values[fresh], self.digits)[np.cumsum(fresh) - 1]
         return result
 
-    def _exp_series(self, x: Array) -> Array:
-        """Take out powers of ten, halve, sum the series and square: quicker than Decimal.exp."""
-        halvings, coefficients, log_10 = self._exp_plan
-        with decimal.localcontext(prec=self.digits + 20):
-            tens = _each(Decimal.to_integral_value, x / log_10)
-            small = x - tens * log_10
-        with decimal.localcontext(prec=self.digits + halvings // 3 + 2):
-            small, total = small / 2**halvings, coefficients[-1]
-            for coefficient in coefficients[-2::-1]:
-                total = total * small + coefficient
-            for _ in range(halvings):
-                total = total * total
-        return _each(Decimal.scaleb, total, tens)
+    def floats(self, x: Array) -> np.ndarray:
+        return np.asarray(_each(_SHORT.plus, x), dtype=float)
 
-    @cached_property
-    def _exp_plan(self) -> tuple[int, list[Decimal], Decimal]:
-        halvings = round(1.3 * math.sqrt(self.digits))
-        with decimal.localcontext(prec=self.digits + halvings + 20):
-            terms, size = [Decimal(1)], Decimal(1)
-            while size.adjusted() > -self.digits - halvings // 3 - 2:
-                terms.append(terms[-1] / len(terms))
-                size = terms[-1] * (Decimal("1.16") / 2**halvings) ** (len(terms) - 1)
-            return halvings, terms, Decimal(10).ln()
+    def matrix(self, entries: Array) -> Any:
+        return fixed_point.LongMatrix(entries, self.digits)
 
     def exp2(self, x: Array) -> Array:
         with decimal.localcontext(prec=self.digits + 10):
@@ -330,12 +319,12 @@ def _log_size(number: Decimal) -> float:
     if not number:
         return -math.inf
     tens = number.adjusted()
-    return math.log(abs(float(number.scaleb(-tens)))) + tens * LOG_10
+    return math.log(abs(float(number.scaleb(-tens, _SHORT)))) + tens * LOG_10
 
 
 @lru_cache(maxsize=32)
-def decimals(digits: int, resolved: int, confirmed: bool = False) -> Decimals:
-    return Decimals(digits, resolved, confirmed)
+def decimals(digits: int, resolved: int, confirmed: bool = False, order: int = 0) -> Decimals:
+    return Decimals(digits, resolved, confirmed, order)
 
 
 DOUBLES = Hardware(np.float64, order=24)

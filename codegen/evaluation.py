@@ -33,6 +33,7 @@ class Shared:
 
     memo: dict[Any, Any] = field(default_factory=dict)  # depends on the formula alone
     exhausted: bool = False  # an integral ran out of panels, so more digits would not help
+    panels: int = 0  # of the largest mesh
     exponent_range: float = 0.0  # of the integrands: how small a true result could well be
 
     def plan(self, node: Node, make: Callable[[Node], Any]) -> Any:
@@ -117,6 +118,10 @@ class Evaluation:
         A, number = self.A, node.data
         value, error = A.constant(number)
         return Scaled(A.full(1, value), None, A.full(1, error))
+
+    def _vast(self, node: Node) -> Scaled:
+        """A rational number outside the range of doubles."""
+        return special.pointwise(lambda mp: mp.mpf(node.data.p) / node.data.q, [], self.A)
 
     def _argument(self, node: Node) -> Scaled:
         return self.arguments[node.data]

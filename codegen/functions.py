@@ -107,10 +107,10 @@ class Function:
             for warning in formula.check(batch):
                 notes.setdefault(str(warning).partition(" (This")[0], warning)
             answers = Ladder(formula, batch, len(points), goal).climb()
-            if not answers.done.all() or answers.overflowed.any() or answers.negative.any():
+            if not (goal.hardware_only or answers.are_clean()):
                 notes = self._shortfalls(answers, batch) | notes
             value[points], error[points] = answers.value, answers.error
-        for warning in () if goal.hardware_only else notes.values():
+        for warning in notes.values():
             warnings.warn(warning, stacklevel=3)
         if goal.digits is not None:
             value, error = _in_mpmath(value, goal.digits), _in_mpmath(error, 3)

@@ -110,6 +110,8 @@ class Compiler:
 
         if e.is_Symbol:
             return self._symbol(e, scope)
+        if e.is_Rational and e.p and abs(e.p.bit_length() - e.q.bit_length()) > 900:
+            return self._node("vast", data=e)
         if all(isinstance(part, _ARITHMETIC) for part in sp.preorder_traversal(e)):
             return self._node("constant", data=e)
         if _is_complex(e):
@@ -124,6 +126,8 @@ class Compiler:
             # Fixed parts first, so that they are combined as scalars.
             parts = sorted(nodes(*e.args), key=lambda part: (part.varies, bool(part.slots)))
             return self._node("add" if e.is_Add else "multiply", parts)
+        if scope.variable and (factored := rewrites.factored(e, scope.variable)) is not None:
+            return self.compile(factored, scope)
         if e.is_Pow and e.exp.is_Integer and 0 < abs(e.exp) <= LARGEST_PLAIN_POWER:
             return self._node("whole_power", nodes(e.base), int(e.exp))
         if e.is_Pow:

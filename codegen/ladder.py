@@ -25,8 +25,9 @@ from codegen.scaled import Scaled
 TOLERANCE = 5e-13  # on the error bound in doubles
 LOG_HUGE, LOG_TINY = math.log(np.finfo(float).max), -1075 * math.log(2)
 # Digits beyond those asked for: (carried, resolved by the quadrature).
-RUNGS = ((24, 3), (64, 36), (150, 105), (400, 335))
+RUNGS = ((26, 3), (70, 6), (70, 36), (150, 105), (400, 335))
 CLOSED_FORM_RUNGS = ((1200, 0), (4000, 0))
+MAX_DECIMAL_PANELS = 1000
 MAX_LIMITS = 200  # points with no value that are tried as limits, in one batch
 
 
@@ -50,23 +51,27 @@ class Answers:
             np.zeros(count, dtype=bool) for _ in range(5)
         )
 
+    def are_clean(self) -> bool:
+        return bool((self.done & ~self.overflowed & ~self.negative).all())
+
 
 class Ladder:
     def __init__(self, formula: Formula, inputs: Inputs, count: int, goal: Goal) -> None:
         self.formula, self.inputs, self.goal = formula, inputs, goal
         self.answers = Answers(count, goal)
         self.base = (goal.digits or 15) + inputs.digits_to_separate()
-        self.exhausted: set[Node] = set()
+        self.exhausted: set[Node] = set()  # forms that more digits would not help
+        self.laborious: set[Node] = set()  # and those that would take minutes in decimals
 
     def climb(self, *, limits: bool = True) -> Answers:
         answers = self.answers
         for node, A in self._attempts():
-            if node not in self.exhausted:
+            if node not in self.exhausted and (A.hardware or node not in self.laborious):
                 self._attempt(node, A, np.flatnonzero(~answers.done & ~self._given_up(node, A)))
             if answers.done.all():
                 return answers
         undefined = np.flatnonzero(~answers.done & ~answers.has_value)[:MAX_LIMITS]
-        if limits and not self.goal.hardware_only and undefined.size:
+        if limits and undefined.size and not (self.goal.hardware_only or self.exhausted):
             for point in undefined:
                 self._take_limit(point)
             undefined = undefined[~answers.done[undefined]]
@@ -133,6 +138,9 @@ class Ladder:
             self._record(value, A, slice(None) if whole else points, len(points), zero_is_sure)
         if shared.exhausted:
             self.exhausted.add(node)
+            self.answers.near_zero[points] = False
+        if shared.panels > MAX_DECIMAL_PANELS:
+            self.laborious.add(node)
 
     def _record(
         self, raw: Scaled, A: Arithmetic, points: Any, count: int, zero_is_sure: bool
@@ -175,7 +183,7 @@ class Ladder:
             ("done", done),
             ("overflowed", overflowed),
             ("negative", (raw.mantissa < 0) & ~near_zero & goal.log),
-            ("near_zero", near_zero),
+            ("near_zero", near_zero & (not A.hardware)),
         ):
             field = getattr(answers, name)
             field[points] = new if better.all() else np.where(better, new, field[points])

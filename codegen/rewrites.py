@@ -4,6 +4,7 @@ from typing import Any
 
 import mpmath
 import sympy as sp
+from sympy.codegen.cfunctions import expm1
 
 from derive.errors import InputError
 from derive.expressions import derivative
@@ -59,7 +60,7 @@ def simpler(e: Any) -> sp.Basic | None:
     """`e` in more basic operations, or None if it is basic."""
     kind = type(e)
     if e.is_Add:
-        return _with_erfc(e)
+        return _with_erfc(e) or _with_expm1(e)
     if kind in _RECIPROCALS:
         return sp.Pow(_RECIPROCALS[kind](e.args[0], evaluate=False), -1, evaluate=False)
     if kind in (sp.Min, sp.Max):
@@ -125,6 +126,15 @@ def _with_erfc(e: sp.Add) -> sp.Expr | None:
     return None
 
 
+def _with_expm1(e: sp.Add) -> sp.Expr | None:
+    """c*exp(u) - c, which cancels for small u."""
+    for term, other in (e.args, e.args[::-1]) if len(e.args) == 2 else ():
+        for f in sp.Mul.make_args(term):
+            if type(f) is sp.exp and term / f == -other:
+                return -other * expm1(f.args[0], evaluate=False)
+    return None
+
+
 class erf_between(sp.Function):
     """erf(v) - erf(u)."""
 
@@ -148,6 +158,25 @@ def coefficients(e: sp.Expr, y: sp.Symbol) -> list[sp.Expr] | None:
         by_degree[degree] = by_degree.get(degree, sp.S.Zero) + sp.Mul(*fixed)
     return (
         [by_degree.get(k, sp.S.Zero) for k in range(max(by_degree) + 1)] if any(by_degree) else None
+    )
+
+
+def factored(e: sp.Basic, y: sp.Symbol) -> sp.Basic | None:
+    """A power, log or Abs of a polynomial in y, with the linear factors taken out.
+
+    Their roots become breakpoints, and 1 - y**2 keeps its digits next to y = 1.
+    """
+    singular = isinstance(e, sp.log | sp.Abs | sp.sign) or (e.is_Pow and not e.exp.is_Integer)
+    if not (singular or (e.is_Pow and e.exp < 0)) or not e.args[0].is_Add:
+        return None
+    parts = coefficients(e.args[0], y)
+    if parts is None or len(parts) < 3 or sp.count_ops(parts) > 20:
+        return None
+    if not e.args[0].is_polynomial():
+        return None
+    product = sp.factor(e.args[0])
+    return (
+        None if product.as_coeff_Mul()[1].is_Add else e.func(product, *e.args[1:], evaluate=False)
     )
 
 

@@ -23,7 +23,6 @@ _ELEMENTARY: dict[str, tuple[Any, Callable[[Array, Array], Any]]] = {
     "atan": (np.arctan, lambda x, f: 1 / (1 + x * x)),
     "asinh": (np.arcsinh, lambda x, f: 2 / (1 + abs(x))),
     "atanh": (np.arctanh, lambda x, f: 1 / abs(1 - x * x)),
-    "expm1": (np.expm1, lambda x, f: 1 + f),
     "log1p": (np.log1p, lambda x, f: 1 / abs(1 + x)),
 }
 _IN_MPMATH: dict[str, Callable[..., Any]] = {
@@ -47,7 +46,7 @@ def _erf_between(mp: Any, u: Any, v: Any) -> Any:
 
 
 def is_quick_in_long_doubles(name: str) -> bool:
-    return name in _ELEMENTARY or name in ("sinh", "cosh")
+    return name in _ELEMENTARY or name in ("sinh", "cosh", "expm1")
 
 
 def function(data: tuple[Any, ...], operands: list[Scaled], A: Arithmetic) -> Scaled:
@@ -56,6 +55,8 @@ def function(data: tuple[Any, ...], operands: list[Scaled], A: Arithmetic) -> Sc
     xs = [scaled.plain(operand, A) for operand in operands]
     if name in _ELEMENTARY:
         return _elementary(name, xs[0], A)
+    if name == "expm1":
+        return _expm1(operands[0], A)
     if name in ("sinh", "cosh") and A.hardware:
         return _hyperbolic(name, xs[0], A)
 
@@ -88,6 +89,22 @@ def _elementary(name: str, x: Scaled, A: Arithmetic) -> Scaled:
         value = pointwise(lambda mp, number: getattr(mp, name)(number), [x.mantissa], A).mantissa
     error = slope(x.mantissa, value) * x.error + 2 * A.unit * abs(value)
     return scaled.settled(Scaled(value, None, error), A, x)
+
+
+def _expm1(x: Scaled, A: Arithmetic) -> Scaled:
+    u = scaled.plain(x, A)
+    small = abs(u.mantissa) < 1 if A.hardware else 1000 * abs(u.mantissa) < 1
+    far = scaled.add(scaled.exp(x, A), scaled.exact(A.full(1, -A.one), A), A)
+    if not small.any():
+        return far
+    value = A.full(small.shape, A.zero)
+    near = u.mantissa[small]
+    value[small] = (
+        np.expm1(near) if A.hardware else pointwise(lambda mp, v: mp.expm1(v), [near], A)[0]
+    )
+    return scaled.select(
+        small, Scaled(value, None, (1 + value) * u.error + 2 * A.unit * abs(value)), far, A
+    )
 
 
 def _hyperbolic(name: str, x: Scaled, A: Arithmetic) -> Scaled:

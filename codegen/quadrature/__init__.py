@@ -3,8 +3,12 @@
 rule        nodes and matrices of a panel
 mesh        panels, measured from the nearest breakpoint
 panels      the integral across each panel, directly or by Levin's method
+levin       the differential equation of that method
 tails       what lies beyond the last panel at a singular or infinite end
 sweep       panels joined into a running integral
+costs       what each panel's error means for the final result
+layout      levels and breakpoints
+ends        the limits at which the result is read
 landmarks   kinks and narrow features that the formula reveals
 nest        the refinement loop for an integral and those inside it
 limits      arrays of limits and parameters, reduced to nests

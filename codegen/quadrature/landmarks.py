@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -91,8 +91,8 @@ def hides_bump(argument: Scaled, rule: Rule) -> np.ndarray:
 
 def kinks(
     switch: Scaled, mesh: Mesh, watched: np.ndarray, rule: Rule
-) -> tuple[list[Array], np.ndarray]:
-    """The roots of `switch` on the watched panels, and the panels too coarse to tell."""
+) -> tuple[dict[Any, Any], np.ndarray]:
+    """The roots of `switch` on watched panels with their errors, and panels too coarse to tell."""
     A = rule.A
     scale = abs(switch.mantissa).max(axis=1, keepdims=True)
     values = _with_ends(switch.mantissa / scale, rule)
@@ -120,11 +120,16 @@ def kinks(
         if signs[p, i] != signs[p, j]
     ]
     if not brackets:
-        return [], coarse & watched
+        return {}, coarse & watched
     panels, low, high, rising = (np.array(column) for column in zip(*brackets, strict=True))
-    roots = _bisect(values[panels, 1:-1] * rising[:, None], A.array(low), A.array(high), rule)
-    left, right = A.array(mesh.left[panels]), A.array(mesh.right[panels])
-    return list(mesh.position(panels, left + (right - left) * (1 + roots) / 2)), coarse & watched
+    rows = values[panels, 1:-1] * rising[:, None]
+    roots = _bisect(rows, A.array(low), A.array(high), rule)
+    left, half = A.array(mesh.left[panels]), A.array(mesh.right - mesh.left)[panels] / 2
+    step = A.array(2.0**-20)
+    places, beside = (mesh.position(panels, left + half * (1 + t)) for t in (roots, roots + step))
+    slope = abs(rule.interpolate(rule.weights_at(roots + step), rows) / (beside - places))
+    errors = np.minimum(noise[panels] / (4 * slope), abs(beside - places)) + A.unit * abs(places)
+    return dict(zip(places, errors, strict=True)), coarse & watched
 
 
 def _bisect(values: Array, low: Array, high: Array, rule: Rule) -> Array:

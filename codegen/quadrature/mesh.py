@@ -18,6 +18,7 @@ from codegen.scaled import Scaled
 
 FINITE_EDGES = (0, 0.25, 0.5, 0.75, 1)
 TAIL_EDGES = (0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5, 16, 64)  # in octaves
+SPARSE_TAIL_EDGES = (0, 1, 2, 3, 5, 16, 64)
 GRADED_EDGES = (0, 2, 4, 8, 16, 32, 64)
 GRADE_BELOW = 2.0**-9  # a panel this narrow that still fails at its anchor is graded instead
 
@@ -41,19 +42,23 @@ class Mesh:
         self.breakpoints, self.A = breakpoints, A
         self.panels: list[Panel] = []
         self.final: set[int] = set()  # rays that cannot go any deeper
+        self.overflowed: set[int] = set()  # those that the range of the numbers has stopped
+        self.noisy: set[int] = set()  # and those that rounding has
         finite = [point for point in breakpoints.tolist() if abs(point) != A.inf]
         span = max(finite[-1] - finite[0], abs(finite[0]), abs(finite[-1])) or A.one
+        # A panel of decimals is dear, and has more nodes: start with fewer.
+        near, far = (FINITE_EDGES, TAIL_EDGES) if A.hardware else ((0, 1), SPARSE_TAIL_EDGES)
         rays = []
         for left, right in pairwise(breakpoints.tolist()):
             if left == -A.inf:
-                rays += [(right, -span, TAIL_EDGES), (right, -span, FINITE_EDGES)]
+                rays += [(right, -span, far), (right, -span, near)]
             elif right == A.inf:
-                rays += [(left, span, FINITE_EDGES), (left, span, TAIL_EDGES)]
+                rays += [(left, span, near), (left, span, far)]
             else:
                 half = (right - left) / 2
-                rays += [(left, half, FINITE_EDGES), (right, -half, FINITE_EDGES)]
+                rays += [(left, half, near), (right, -half, near)]
         for ray, (_, unit, edges) in enumerate(rays):
-            self.panels += _between(ray, edges if unit > 0 else edges[::-1], edges is TAIL_EDGES)
+            self.panels += _between(ray, edges if unit > 0 else edges[::-1], edges is far)
         self._anchors = np.array([ray[0] for ray in rays], dtype=A.dtype)
         self._units = np.array([ray[1] for ray in rays], dtype=A.dtype)
         self._tabulate()
@@ -147,6 +152,10 @@ class Mesh:
                 p -= side > 0
             self.panels[p] = self.panels[p]._replace(**{"right" if side > 0 else "left": target})
         self._tabulate()
+
+    def depth(self, p: int) -> float:
+        """How many octaves the open panel p reaches."""
+        return abs(float((self.right if self.open_side[p] > 0 else self.left)[p]))
 
     def outward(self, p: int) -> range:
         """The graded panels of the open panel p's ray, ending with p."""

@@ -12,7 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from codegen import scaled
-from codegen.arithmetic import DOUBLES, Arithmetic, Array
+from codegen.arithmetic import Arithmetic, Array
+from codegen.quadrature.levin import smooth_solution
 from codegen.quadrature.rule import Rule, overshoot
 from codegen.scaled import Scaled
 
@@ -28,6 +29,7 @@ class PanelIntegrals:
     """
 
     steep: np.ndarray
+    any_steep: bool
     profile: Scaled
     offset: Scaled
     total: Scaled
@@ -40,7 +42,7 @@ class PanelIntegrals:
 
 
 def steep_range(A: Arithmetic) -> float:
-    return 5.0 if A.hardware else A.order / 3
+    return 5.0 if A.hardware else min(A.order / 3, 30)
 
 
 def integrate_panels(f: Scaled, graded: np.ndarray, rule: Rule) -> PanelIntegrals:
@@ -63,7 +65,7 @@ def integrate_panels(f: Scaled, graded: np.ndarray, rule: Rule) -> PanelIntegral
         bound = A.log_size(abs(f.mantissa[peaked]).max(axis=1)) + overshoot(rough[peaked])
         real = spread[peaked] > np.fmax(1.5 * steep_range(A), 100 * noise)
         result.log_defect[peaked] = np.where(real, bound, result.log_defect[peaked])
-    if steep.any():
+    if result.any_steep:
         _by_levin(result, f.take(steep), top[steep], drop[steep], rising[steep], rule)
     return result
 
@@ -113,6 +115,7 @@ def _directly(
     exponent = np.repeat(top[:, None], rule.order, axis=1)
     return PanelIntegrals(
         steep=steep,
+        any_steep=bool(steep.any()),
         profile=Scaled(means[:, :-1], exponent, mean_errors[:, :-1]),
         offset=Scaled(A.full(count, A.zero), top.copy(), A.full(count, A.zero)),
         total=Scaled(2 * means[:, -1], top.copy(), 2 * mean_errors[:, -1]),
@@ -135,8 +138,8 @@ def _by_levin(
         return np.where(up, values, values[:, ::-1])
 
     g, g_error, drop = uphill(f.mantissa), uphill(f.error), uphill(drop)
-    slope = drop @ rule.derivative
-    u, jump = _smooth_solution(g, slope, rule)
+    slope = drop @ rule.differentiation
+    u, jump = smooth_solution(g, slope, rule)
 
     size, steepness = abs(u), np.maximum(abs(slope), A.one)
     mass = size[:, -1] + size.sum(axis=1) / (100 * rule.order)
@@ -174,45 +177,3 @@ def _by_levin(
     log_wobble = A.log_size(wobble * mass) + unseen
     result.log_wobble[rows] = np.where(wobble > 4 * noise + 60 * A.unit, log_wobble, -np.inf)
     result.noise[rows] = A.floats(noise)
-
-
-def _smooth_solution(g: Array, slope: Array, rule: Rule) -> tuple[Array, Array]:
-    """u with u' + slope*u = g for a positive slope, and the defect of that equation.
-
-    The initial-value problem is well conditioned. Its initial value is then moved to the one
-    with no boundary layer, unless the nodes resolve the layer and any value will do.
-    """
-    A = rule.A
-    guess = g[:, 0] / np.maximum(slope[:, 0], A.one)
-    sides = np.empty((len(g), 2, rule.order), dtype=A.dtype)
-    sides[:, 0], sides[:, 1] = g + guess[:, None] * rule.penalty, rule.penalty
-    solutions = _solve(slope, sides, rule)
-    starts = solutions @ rule.ends[:, 0]
-    jump, gain = starts[:, 0] - guess, 1 - starts[:, 1]
-    shift = jump * gain / (gain * gain + (30 * A.unit) ** 2)
-    return solutions[:, 0] + shift[:, None] * solutions[:, 1], jump - shift * gain
-
-
-def _solve(slope: Array, sides: Array, rule: Rule) -> Array:
-    """Rows x with x @ upwind + slope * x = sides: in doubles, refined to any higher precision."""
-    A, n = rule.A, rule.order
-    if A is DOUBLES:
-        matrices = np.repeat(rule.upwind.T[None], len(slope), axis=0)
-        matrices.reshape(len(slope), -1)[:, :: n + 1] += slope
-        return np.linalg.solve(matrices, sides.transpose(0, 2, 1)).transpose(0, 2, 1)
-    scale = abs(slope).max(axis=1)[:, None, None]
-    matrices = A.floats(rule.upwind) * A.floats(1 / scale)
-    matrices.reshape(len(slope), -1)[:, :: n + 1] += A.floats(slope / scale[:, 0])
-    inverses = np.linalg.inv(matrices + 1e-300 * np.eye(n))
-    solution, residual = A.full(sides.shape, A.zero), sides.copy()
-    goal = abs(sides).max(axis=2, keepdims=True) * A.unit
-    live = np.arange(len(slope))
-    for _ in range(A.digits // 6 + 1):
-        size = abs(residual[live]).max(axis=2, keepdims=True) + A.tiny
-        step = A.shortened(A.floats(residual[live] / size) @ inverses[live], size / scale[live])
-        solution[live] += step
-        residual[live] -= step @ rule.upwind + slope[live, None] * step
-        live = live[(abs(residual[live]).max(axis=2, keepdims=True) > goal[live]).any(axis=(1, 2))]
-        if not live.size:
-            break
-    return solution

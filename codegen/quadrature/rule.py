@@ -7,6 +7,7 @@ The nodes leave out the ends, where an integrand may jump or be singular. Values
 from __future__ import annotations
 
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -61,13 +62,21 @@ class Rule:
         """
         if self.A.hardware:
             return values @ self._means
-        n, A = self.order, self.A
-        series = np.concatenate([values @ self._to_series, A.full((len(values), 2), A.zero)], 1)
+        n, A, (to_series, to_values) = self.order, self.A, self._transforms
+        series = np.concatenate([values @ to_series, A.full((len(values), 2), A.zero)], 1)
         series[:, 0] *= 2
         integral = (series[:, :-2] - series[:, 2:]) / (2 * np.arange(1, n + 1))
         start = integral @ (-1) ** np.arange(1, n + 1)
-        inside = (integral @ self._basis[1:] - start[:, None]) / self.rise
+        inside = (integral @ to_values - start[:, None]) / self.rise
         return np.column_stack([inside, (integral.sum(axis=1) - start) / 2])
+
+    @cached_property
+    def _transforms(self) -> tuple[Any, Any]:
+        return self.A.matrix(self._to_series), self.A.matrix(self._basis[1:])
+
+    @cached_property
+    def differentiation(self) -> Any:
+        return self.A.matrix(self.derivative)
 
     @cached_property
     def mean_weights(self) -> np.ndarray:
@@ -95,9 +104,10 @@ class Rule:
         return self.A.array(np.polynomial.legendre.legval(self.rough_nodes, (k + 0.5) * (-1) ** k))
 
     @cached_property
-    def upwind(self) -> Array:
+    def rough_upwind(self) -> np.ndarray:
         """Differentiation with the value at -1 imposed weakly, which makes it invertible."""
-        return self.derivative + np.outer(self.ends[:, 0], self.penalty)
+        derivative, start, penalty = map(self.A.floats, (self.derivative, self.ends, self.penalty))
+        return derivative + np.outer(start[:, 0], penalty)
 
     def roughness(self, values: Array) -> Array:
         """For each row, about how far its interpolant is from the function."""

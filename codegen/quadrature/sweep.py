@@ -17,183 +17,138 @@ from codegen.quadrature.rule import Rule
 from codegen.quadrature.tails import Tail, tail
 from codegen.scaled import Scaled
 
-HIDDEN_LAYER = 100  # over this range of the exponent, a boundary layer can slip between nodes
-
 
 class Sweep:
-    """The integral of `f`, given on the whole mesh, over the panels `span` in `direction`."""
+    """The integral of `f`, given on the whole mesh, over the panels `span` in `direction`.
+
+    `slips` says, for edges of the mesh, how far each may be from the limit or kink that it marks.
+    Unless `to_the_end`, it is read only at nodes, and may diverge at its far end.
+    """
 
     def __init__(
-        self, f: Scaled, mesh: Mesh, span: range, direction: int, anchor_error: Any, rule: Rule
+        self,
+        f: Scaled,
+        jacobian: Array,
+        mesh: Mesh,
+        span: range,
+        direction: int,
+        slips: dict[int, Any],
+        rule: Rule,
+        *,
+        to_the_end: bool,
     ) -> None:
-        self.span, self.direction, self.rule = span, direction, rule
+        self.span, self.direction, self.rule, self.A = span, direction, rule, rule.A
         self.rows = slice(span.start, span.stop)
-        A = self.A = rule.A
-        f = Scaled(*(part[self.rows][::direction, ::direction] for part in f))
-        self.integrand = f
-        self.panels = integrate_panels(f, mesh.graded[self.rows][::direction], rule)
-        total, offset, mass = self.panels.total, self.panels.offset, self.panels.mass
-        self._panel_exponent = total.exponent.copy()
+        self.integrand = Scaled(*(part[self.rows][::direction, ::direction] for part in f))
+        self.jacobian = jacobian[self.rows][::direction, ::direction]
+        panels = integrate_panels(self.integrand, mesh.graded[self.rows][::direction], rule)
+        self.panels, self.panel_exponent = panels, panels.total.exponent.copy()
+        self._has_offsets = panels.any_steep
 
-        # Each extra piece counts in a panel's total, and in its offset if it comes first.
-        extras: list[tuple[int, bool, Scaled]] = []
         self.tails: dict[int, Tail] = {}
         for p, side in mesh.open_side.items():
-            if p in span:
-                row, order = self.row(p), side * direction
-                values = Scaled(*(part[row, ::order] for part in f))
-                octaves = abs(mesh.right[p] - mesh.left[p])
-                self.tails[p] = tail(values, octaves, mesh.ray[p] in mesh.final, rule)
-                extras.append((row, order < 0, self.tails[p].remainder))
-        if anchor_error is not None:
-            slip = abs(f.mantissa[0, :1]) * anchor_error
-            extras.append((0, True, Scaled(A.full(1, A.zero), f.exponent[0, :1], slip)))
-        for row, first, extra in extras:
-            at = slice(row, row + 1)
-            if extra.exponent[0] < min(total.exponent[row], offset.exponent[row]) - 10 * A.digits:
-                continue
-            for target in (total, offset) if first else (total,):
-                target.put(at, scaled.add(target.take(at), extra, A), A)
-            shrink = A.exp(self._panel_exponent[at] - total.exponent[at])
-            mass[at] = np.maximum(mass[at] * np.minimum(shrink, A.one), abs(total.mantissa[at]))
+            row, order = self.row(p), side * direction
+            if p in span and (to_the_end or order < 0 or row < len(span) - 1):
+                values = Scaled(*(part[row, ::order] for part in self.integrand))
+                self.tails[p] = tail(values, mesh, p, rule)
+                self._include(self.tails[p].remainder, row, first=order < 0)
+        for edge, slip in slips.items():
+            if slip and 0 <= (row := self._edge_row(edge)) < len(span):
+                if row and self.row(edge - (direction < 0)) in map(self.row, self.tails):
+                    continue  # a singular point: the integrand moves with it
+                self._include(self._slip_error(row, slip), row, first=True)
 
-        self.edges, self._mass, self._kept = _running_sums(total, mass, A)
+        self.edges, self.mass, self.kept = _running_sums(panels.total, panels.mass, self.A)
         self.base = self.edges.take(slice(-1))
-        if self.panels.steep.any() or extras:
-            self.base = scaled.add(self.base, offset, A)
-        self._log_mass = A.log_size(self._mass)
+        if self._has_offsets:
+            self.base = scaled.add(self.base, panels.offset, self.A)
+        self.log_mass = self.A.log_size(self.mass)
         # Turns a log in a panel's units into a share of all the mass so far.
-        self._lift = A.floats(self._panel_exponent - self.edges.exponent[1:]) - self._log_mass[1:]
+        self.lift = self.A.floats(self.panel_exponent - self.edges.exponent[1:]) - self.log_mass[1:]
 
     def row(self, panel: Any) -> Any:
         return panel - self.span.start if self.direction > 0 else self.span.stop - 1 - panel
+
+    def _edge_row(self, edge: int) -> int:
+        return edge - self.span.start if self.direction > 0 else self.span.stop - edge
+
+    def _include(self, extra: Scaled, row: int, *, first: bool) -> None:
+        """Add to a panel's total, and to the integral within it if the extra comes first."""
+        A, panels, at = self.A, self.panels, slice(row, row + 1)
+        smallest = panels.offset.exponent[row] if first else panels.total.exponent[row]
+        if extra.exponent[0] < smallest - 10 * A.digits and extra.mantissa[0] == 0:
+            return
+        for target in (panels.total, panels.offset) if first else (panels.total,):
+            target.put(at, scaled.add(target.take(at), extra, A), A)
+        self._has_offsets |= first
+        shrink = np.minimum(A.exp(self.panel_exponent[at] - panels.total.exponent[at]), A.one)
+        panels.mass[at] = np.maximum(panels.mass[at] * shrink, abs(panels.total.mantissa[at]))
+
+    def _slip_error(self, row: int, slip: Any) -> Scaled:
+        """The error from misplacing the edge before this row: the jump there, times the slip."""
+        A, f, sides = self.A, self.integrand, []
+        for index in ((slice(row, row + 1), 0), (slice(max(row - 1, 0), row), -1)):
+            if (height := f.mantissa[index] / self.jacobian[index]).size:
+                sides.append(Scaled(height, f.exponent[index], A.full(1, A.zero)))
+        jump = sides[0] if len(sides) == 1 else scaled.add(sides[0], sides[1].negated(), A)
+        return Scaled(A.full(1, A.zero), jump.exponent, abs(jump.mantissa) * slip)
+
+    def _signed(self, value: Scaled) -> Scaled:
+        return value if self.direction > 0 else value.negated()
 
     def at_nodes(self) -> Scaled:
         """The integral from the anchor to each node, in the order of the mesh."""
         profile, step = self.panels.profile, self.direction
         factor = np.where(self.panels.steep[:, None], self.A.one, self.rule.rise)
-        exponent = profile.exponent if self.panels.steep.any() else profile.exponent[:, :1]
+        exponent = profile.exponent if self.panels.any_steep else profile.exponent[:, :1]
         local = Scaled(profile.mantissa * factor, exponent, profile.error * factor)
         value = scaled.add(self.base.take((slice(None), None)), local, self.A)
-        value = Scaled(*(part[::step, ::step] for part in value))
-        return value if step > 0 else value.negated()
+        return self._signed(Scaled(*(part[::step, ::step] for part in value)))
 
-    def at_edge(self, edge: int) -> Scaled:
+    def at_edge(self, edge: int, slip: Any) -> Scaled:
         """The integral from the anchor to the edge with this many panels to its left."""
-        row = edge - self.span.start if self.direction > 0 else self.span.stop - edge
+        row = self._edge_row(edge)
         value = self.edges.take(slice(row, row + 1))
-        return value if self.direction > 0 else value.negated()
+        if slip:
+            A, last = self.A, (slice(row - 1, row), -1)
+            error = abs(self.integrand.mantissa[last]) * slip / self.jacobian[last]
+            moved = Scaled(A.full(1, A.zero), self.integrand.exponent[last], error)
+            value = scaled.add(value, moved, A)
+        return self._signed(value)
 
     def at_points(self, panels: np.ndarray, rise: Array, slip: Array) -> tuple[Scaled, np.ndarray]:
-        """The integral to t = rise - 1 on these panels, where t is uncertain by `slip`.
+        """The integral to t = rise - 1 on these panels, at points that may be off by `slip`.
 
         Also says which points would be more accurate on a shorter panel.
         """
         A, rule, profile = self.A, self.rule, self.panels.profile
         rows, t = self.row(panels), rise - 1
         weights, steep = rule.weights_at(t), self.panels.steep[rows]
-        nearest = (rows, np.minimum(np.searchsorted(rule.rough_nodes, A.floats(t)), rule.order - 1))
+        nearest = rows * rule.order + rule.rough_nodes[:-1].searchsorted(A.floats(t))
         mantissa = rule.interpolate(weights, profile.mantissa.take(rows, axis=0))
-        exponent, factor = profile.exponent[nearest], rise
-        error = profile.error[nearest] + (2 * A.unit * abs(profile.mantissa).max(axis=1))[rows]
+        exponent, factor = profile.exponent.take(nearest), rise
+        error = profile.error.take(nearest) + (2 * A.unit * abs(profile.mantissa).max(axis=1))[rows]
         if steep.any():
             drop = profile.exponent[rows[steep]] - exponent[steep, None]
             exponent[steep] += rule.interpolate(weights[steep], drop)
             wobble = self.panels.wobble[rows] + A.unit * abs(exponent) * steep.astype(int)
-            error = error + wobble * abs(mantissa)
-            factor = np.where(steep, A.one, rise)
-        error = error * factor
-        if slip.any():
-            f = self.integrand
-            scale = np.where(steep, A.one, A.exp(f.exponent[nearest] - exponent))
-            error = error + slip * abs(f.mantissa[nearest]) * scale
-        value = scaled.add(self.base.take(rows), Scaled(mantissa * factor, exponent, error), A)
+            error, factor = error + wobble * abs(mantissa), np.where(steep, A.one, rise)
+        local = Scaled(mantissa * factor, exponent, error * factor)
+        value = scaled.add(self.base.take(rows), local, A)
 
-        allowed = np.logaddexp(np.log(8 * self.panels.noise), A.log_tolerance + 5)[rows]
+        allowed = np.logaddexp(np.log(8 * self.panels.noise), A.log_tolerance + 5)
         log_error = A.log_size(value.error)
-        coarse = log_error > allowed + A.log_size(value.mantissa)
-        if coarse.any() and not slip.any():  # not where the error came in from earlier panels
+        poor = log_error > allowed[rows] + A.log_size(value.mantissa)
+        if poor.any():  # but not where the error came in from earlier panels
             earlier = np.logaddexp(
-                allowed + self._log_mass[rows], A.log_size(self.edges.error)[rows] + 1
+                allowed + self.log_mass[:-1], A.log_size(self.edges.error[:-1]) + 1
             )
-            coarse &= log_error + A.floats(value.exponent - self.edges.exponent[rows]) > earlier
-        return value if self.direction > 0 else value.negated(), coarse & (not slip.any())
-
-    def log_size(self) -> np.ndarray:
-        """The log of the mass up to the far edge of each panel, in the order of the mesh."""
-        return (self._log_mass + self.A.floats(self.edges.exponent))[1:][:: self.direction]
-
-    def assess(self, inside: np.ndarray, at_end: np.ndarray, at_nodes: bool) -> Assessment:
-        """What each panel costs the final result.
-
-        `inside` and `at_end` are, for each panel of the mesh, the logs of the weights that the
-        result gives to relative errors of this integral within the panel and at its far edge.
-        """
-        step, panels = self.direction, self.panels
-        inside, at_end = inside[self.rows][::step], at_end[self.rows][::step].copy()
-        # What one panel hands on matters in the next, unless it has faded by the first node.
-        entry = inside[1:]
-        if at_nodes and panels.steep.any():
-            climb = self.A.floats(panels.profile.exponent[:, 0] - panels.offset.exponent)
-            entry = entry - np.where(panels.steep, np.maximum(climb, 0), 0)[1:]
-        at_end[:-1] = np.fmax(at_end[:-1], entry)
-        kept = self.A.log_size(self._kept) + self._log_mass[:-1] - self._log_mass[1:]
-        kept = np.where(kept < 0, kept, 0.0)  # NaN, where there is no mass yet, passes all on
-        weight, onward = at_end.tolist(), kept.tolist()
-        for row in range(len(weight) - 2, -1, -1):
-            weight[row] = max(weight[row], weight[row + 1] + onward[row + 1])
-        weights = np.array(weight)
-
-        own = self.A.log_size(panels.mass) + self._lift
-        # Early in a panel the integral may be much smaller than at its end.
-        early = np.where(panels.steep, own, own - np.minimum(panels.spread, 50))
-        reach = np.fmax(weights, inside - np.logaddexp(kept, early))
-        defect = panels.log_defect + self._lift
-        cost = np.fmax(
-            defect + reach, panels.log_wobble + self._lift + (weights if at_nodes else reach)
-        )
-        if at_nodes and (panels.spread > HIDDEN_LAYER).any():
-            cost = np.fmax(cost, inside + self._hidden_layers())
-        share = np.where(np.isnan(own), 0.0, own) + np.fmax(weights, inside)
-        return Assessment(cost[::step], (defect - own)[::step], share[::step], weights[::step])
-
-    def _hidden_layers(self) -> np.ndarray:
-        """The log of the relative size of a transient that is over before the first node."""
-        A, base, offset, profile = self.A, self.base, self.panels.offset, self.panels.profile
-        log_base = A.log_size(base.mantissa)
-        at_start = (
-            log_base - A.log_size(offset.mantissa) + A.floats(base.exponent - offset.exponent)
-        )
-        at_node = at_start - A.floats(profile.exponent[:, 0] - offset.exponent)
-        rising = profile.exponent[:, -1] > profile.exponent[:, 0]
-        size = np.where(rising, np.where(at_node < 0, at_start, -np.inf), -at_start)
-        real = self.panels.steep & (self.panels.spread > HIDDEN_LAYER)
-        carried = self.edges.take(slice(-1))
-        real &= (abs(base.mantissa) > 4 * base.error) & ~(4 * carried.error > self._mass[:-1])
-        return np.where(real, size, -np.inf)
-
-    def tail_cost(self, p: int, assessment: Assessment, inside: np.ndarray) -> tuple[float, float]:
-        """The logs of what the remainder at the open panel p, and that panel's noise, cost."""
-        remainder, decays = self.tails[p]
-        row, local = self.row(p), p - self.span.start
-        weight = max(assessment.weight[local], inside[p])
-        noise = assessment.share[local] + np.log(self.panels.noise[row])
-        if not decays:
-            return np.inf, np.inf
-        gap = float(remainder.exponent[0] - self._panel_exponent[row])
-        return weight + self.A.log_size(remainder.error)[0] + gap + self._lift[row], noise
-
-
-class Assessment:
-    """Logs for each panel of a sweep, in the order of the mesh."""
-
-    __slots__ = ("cost", "severity", "share", "weight")
-
-    def __init__(self, cost: Array, severity: Array, share: Array, weight: Array) -> None:
-        self.cost = cost  # of the error that splitting would remove, in the final result
-        self.severity = severity  # of that error, relative to the panel
-        self.share = share  # of the final result that depends on the integrand here
-        self.weight = weight  # of relative errors at the far edge
+            poor &= log_error + A.floats(value.exponent - self.edges.exponent[rows]) > earlier[rows]
+        if slip.any():
+            height = abs(self.integrand.mantissa / self.jacobian).take(nearest)
+            level = np.where(steep, exponent, self.integrand.exponent.take(nearest))
+            value = scaled.add(value, Scaled(A.full(1, A.zero), level, height * slip), A)
+        return self._signed(value), poor
 
 
 def _running_sums(total: Scaled, mass: Array, A: Arithmetic) -> tuple[Scaled, Array, Array]:

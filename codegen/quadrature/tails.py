@@ -12,72 +12,151 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codegen.arithmetic import Arithmetic
+from codegen.arithmetic import LOG_10, Arithmetic
+from codegen.quadrature.costs import Costs
 from codegen.quadrature.mesh import Mesh
 from codegen.quadrature.rule import Rule
 from codegen.scaled import Scaled
 
 FLAT = 1e-9  # a decay slower than this for each octave is taken for none
+LARGEST_EXPONENT = 10**120  # leaves room to differentiate and square it in doubles
 
 
-def deepest(A: Arithmetic) -> float:
+def deepest(A: Arithmetic) -> int:
     """How many octaves a ray may reach."""
-    return max(900.0, 16.0 * A.digits)
+    return 900 if A.hardware else max(900, 16 * A.digits)
 
 
 class Tail(NamedTuple):
     remainder: Scaled  # one number
-    decays: bool
+    decay: float  # of the log of the integrand, for each octave; 0 if it does not decay
+    at_limit: bool = False
 
 
-def tail(f: Scaled, octaves: float, final: bool, rule: Rule) -> Tail:
-    """The integral beyond a panel, from its values `f` in order towards the open end."""
-    A, n = rule.A, rule.order
-    picks = [0, n // 2, n - 1]
+def tail(f: Scaled, mesh: Mesh, p: int, rule: Rule) -> Tail:
+    """The integral beyond the open panel p, from its values `f` in order towards the open end."""
+    A, picks = rule.A, [0, rule.order // 2, -1]
     m, e, errors = (part[picks] for part in f)
-    nothing = A.full(1, A.zero)
-    if m[2] == 0 or not A.finite(m[2:] + errors[2:])[0]:
-        return Tail(Scaled(nothing, e[2:], nothing), True)  # the panel itself is 0, or not finite
+    nothing, octaves = A.full(1, A.zero), abs(mesh.right[p] - mesh.left[p])
+    if m[2] == 0 or not abs(m[2]) + errors[2] < A.inf:  # the panel speaks for itself
+        return Tail(Scaled(nothing, e[2:], nothing), math.inf)
     t = rule.nodes[picks]
     inner, outer = (A.log(abs(m[:2] / m[1:])) + (e[:2] - e[1:])) / (t[1:] - t[:2])
-    noise = (errors / abs(m)).sum()
-    decays = bool(outer > 2 * noise + A.array(FLAT * octaves)[()])
-    if not final:
-        return Tail(Scaled(nothing, e[2:], abs(m[2:]) * (2 / outer if decays else 1)), decays)
+    noise, flat = (errors / abs(m)).sum(), FLAT * octaves
+    decay = 2 * float(outer) / octaves if float(outer - 2 * noise) > flat else 0.0
+    at_edge = e[2:] - outer * (1 - t[2]) if decay else e[2:]
+    if mesh.ray[p] not in mesh.final:
+        return Tail(Scaled(nothing, at_edge, abs(m[2:]) * (2 / outer if decay else 1)), decay)
+
     one_sign = (f.mantissa > 0).all() or (f.mantissa < 0).all()
-    # 1/(y log y) diverges although it decays: its rate is 1/depth, as the panels show below.
-    if one_sign and not decays and float(outer + 2 * noise) <= 2 * FLAT * octaves:
-        return Tail(Scaled(m[2:] * A.inf, nothing, nothing), False)
-    if not (one_sign and decays):
-        return Tail(Scaled(nothing, e[2:], abs(f.mantissa).max(keepdims=True) * 10**6), False)
+    if one_sign and not decay and float(outer + 2 * noise) <= 2 * flat:
+        early = A.hardware and mesh.ray[p] in mesh.overflowed and mesh.depth(p) < 60
+        return Tail(Scaled(m[2:] * A.inf, nothing, A.full(1, A.inf if early else A.zero)), 0.0)
+    if not (one_sign and decay):
+        return Tail(Scaled(nothing, e[2:], abs(f.mantissa).max(keepdims=True) * 10**6), 0.0)
+    at_limit = mesh.depth(p) >= 900
+    if at_limit and _falls_like_reciprocal(float(inner), float(outer), A.floats(t)):
+        return Tail(Scaled(m[2:] * A.inf, nothing, nothing), 0.0)
     value = m[2:] / outer
     doubt = (2 * abs(outer - inner) + 2 * noise) * (1 + 1 / outer) / outer + noise
-    return Tail(Scaled(value, e[2:] - outer * (1 - t[2]), abs(value) * doubt), True)
+    remainder = Scaled(value, at_edge, abs(value) * doubt)
+    return Tail(remainder, decay, at_limit)
 
 
-def last_finite_depth(f: Scaled, mesh: Mesh, p: int, rule: Rule) -> float | None:
-    """Where to end the ray of the open panel p, if the integrand overflows towards its end."""
-    A, side = rule.A, mesh.open_side[p]
-    if A.finite(f.error[p]).all():
-        return None
-    panels = np.array(mesh.outward(p))
-    good = A.finite(f.error[panels])[:, ::side].ravel()
-    count = int(np.argmin(good)) - 1  # keep clear of the first bad node
-    if count < 1 or good[-1]:
-        return None
-    q, t = panels[count // rule.order], side * rule.rough_nodes[count % rule.order]
-    if count % rule.order < rule.order // 4 and q != panels[0]:  # too little of it is left
+def _falls_like_reciprocal(inner: float, outer: float, t: np.ndarray) -> bool:
+    """Whether two rates of decay fit (t + c)**-k with k <= 1, as for 1/(y log y), which diverges."""
+    if inner < 1.01 * outer:
+        return False
+    low, high = 1.0, 1e3
+    for _ in range(60):
+        c = (low + high) / 2
+        rates = np.diff(np.log(t + c)) / np.diff(t)
+        low, high = (c, high) if rates[0] * outer > rates[1] * inner else (low, c)
+    return bool(outer < (1 + 1e-6) * rates[1])
+
+
+def cut_overflow(mesh: Mesh, f: Scaled, span: range, rule: Rule) -> bool:
+    """End each ray before the integrand overflows. False if it does so nowhere."""
+    A, depths = rule.A, {}
+    for p, side in mesh.open_side.items():
+        last = p, -(side > 0)
+        if p not in span or (f.error[last] < A.inf and abs(f.exponent[last]) < LARGEST_EXPONENT):
+            continue
+        panels = np.array(mesh.outward(p))
+        finite = A.finite(f.error[panels])[:, ::side].ravel()
+        good = finite & (abs(f.exponent[panels]) < LARGEST_EXPONENT)[:, ::side].ravel()
+        count = int(np.argmin(good)) - 1
+        if count < 1:
+            continue
+        depths[mesh.ray[p]] = _depth_of(mesh, p, count, rule)
+        if not finite[count + 1]:
+            mesh.overflowed.add(mesh.ray[p])
+    return _reshape(mesh, depths, final=True)
+
+
+def move_open_ends(mesh: Mesh, sweeps: list[Costs], beyond: list[int], tolerance: float) -> bool:
+    """Cut back ends that are lost in noise, and deepen those whose remainder matters.
+
+    `beyond` lists open panels that stop short of a limit. False if every end stays.
+    """
+    cuts, wanted = {}, dict.fromkeys(beyond, math.inf)
+    for costs in sweeps:
+        for p, found in costs.sweep.tails.items():
+            if not (found.decay and costs.of_noise(p) < tolerance + math.log(100)):
+                cuts |= _without_noise(mesh, costs.parts[0], p, costs.sweep.A)
+            if (excess := costs.of_remainder(p) - tolerance) > -2:
+                octaves = (excess + 8) / found.decay if found.decay else math.inf
+                wanted[p] = max(wanted.get(p, 2), octaves)
+    mesh.final.update(cuts)
+    mesh.noisy.update(cuts)
+    limit = deepest(mesh.A)
+    for p, octaves in wanted.items():
+        if p in mesh.open_side and mesh.ray[p] not in mesh.final:
+            outward = (mesh.right[p] - mesh.left[p]) * mesh.open_side[p]
+            depth = min(mesh.depth(p) + min(octaves, 3 * mesh.depth(p) + 8), limit)
+            cuts[mesh.ray[p]] = math.copysign(math.ceil(depth), outward)
+            if depth == limit:
+                mesh.final.add(mesh.ray[p])
+    return _reshape(mesh, cuts, final=False)
+
+
+def cut_cancellation(mesh: Mesh, sweeps: list[Costs], tolerance: float) -> bool:
+    """End rays on which an integrand's exponent cancels that of the integral inside it.
+
+    Such a tail is a power law, with corrections that fall as the exponent grows and rounding that
+    rises with it. It is best extrapolated from where the two are about equal.
+    """
+    depths = {}
+    for costs in sweeps:
+        sweep, A = costs.sweep, costs.sweep.A
+        for p in sweep.tails if len(costs.parts) > 1 else ():
+            panels, side = np.array(mesh.outward(p)), mesh.open_side[p]
+            own, *others = (A.log_size(g.exponent[panels])[:, ::side].ravel() for g in costs.parts)
+            largest, limit = np.max(others, axis=0), 0.5 * LOG_10 * (mesh.A.digits - 1)
+            count = int(np.argmax(largest > limit))
+            matters = costs.share[panels[count // sweep.rule.order] - sweep.span.start] > tolerance
+            if largest[-1] > limit + 1 and own[count] < largest[count] - 5 and matters:
+                depths[mesh.ray[p]] = _depth_of(
+                    mesh, p, max(count, 4 * sweep.rule.order), sweep.rule
+                )
+    return _reshape(mesh, {r: d for r, d in depths.items() if r not in mesh.final}, final=True)
+
+
+def _depth_of(mesh: Mesh, p: int, count: int, rule: Rule) -> float:
+    """The coordinate of a node, counted outward along the ray of the open panel p."""
+    panels, side = mesh.outward(p), mesh.open_side[p]
+    row, column = divmod(min(count, len(panels) * rule.order - 1), rule.order)
+    q, t = panels[row], side * rule.rough_nodes[column]
+    if row and column < rule.order // 4:  # too little of that panel would be left
         q, t = q - side, side
     return float(mesh.left[q] + (mesh.right[q] - mesh.left[q]) * (1 + t) / 2)
 
 
-def last_informative_depth(f: Scaled, mesh: Mesh, p: int, rule: Rule) -> float | None:
+def _without_noise(mesh: Mesh, f: Scaled, p: int, A: Arithmetic) -> dict[int, float]:
     """Where to end a ray whose outer panels add only noise to what the inner ones foretell."""
-    A, side = rule.A, mesh.open_side[p]
     panels = np.array(mesh.outward(p))
-    m, e, errors = (part[panels][:, ::side] for part in f)
-    middle = rule.order // 2
-    octaves = abs(mesh.right - mesh.left)[panels] / 2
+    m, e, errors = (part[panels][:, :: mesh.open_side[p]] for part in f)
+    middle, octaves = m.shape[1] // 2, abs(mesh.right - mesh.left)[panels] / 2
     rates = (A.log(abs(m[:, middle] / m[:, -1])) + (e[:, middle] - e[:, -1])) / A.array(octaves)
     surprise = A.log_size(rates[1:] - rates[:-1]) + np.log(octaves[1:])
     noise = A.log_size((errors / abs(m))[1:, -1])
@@ -85,6 +164,33 @@ def last_informative_depth(f: Scaled, mesh: Mesh, p: int, rule: Rule) -> float |
     kept = len(panels)
     while kept > 1 and idle[kept - 2]:
         kept -= 1
-    if kept == len(panels):
-        return None
-    return float((mesh.right if side > 0 else mesh.left)[panels[kept - 1]])
+    return {} if kept == len(panels) else {mesh.ray[p]: _outer_edge(mesh, panels[kept - 1], p)}
+
+
+def drop_negligible(mesh: Mesh, sweeps: list[Costs], tolerance: float) -> None:
+    """After a first pass in few digits, drop far panels that even many digits would not notice."""
+    share = np.full(len(mesh.panels), -np.inf)
+    for costs in sweeps:
+        rows = costs.sweep.rows
+        share[rows] = np.maximum(share[rows], np.maximum(costs.share, costs.inside))
+    depths = {}
+    for p in mesh.open_side:
+        panels = list(mesh.outward(p))
+        while len(panels) > 1 and share[panels[-1]] < tolerance - 20:
+            panels.pop()
+        if panels[-1] != p:
+            depths[mesh.ray[p]] = _outer_edge(mesh, panels[-1], p)
+    mesh.final -= mesh.noisy | depths.keys()
+    _reshape(mesh, depths, final=False)
+
+
+def _outer_edge(mesh: Mesh, panel: int, open_panel: int) -> float:
+    return float((mesh.right if mesh.open_side[open_panel] > 0 else mesh.left)[panel])
+
+
+def _reshape(mesh: Mesh, depths: dict[int, float], *, final: bool) -> bool:
+    if final:
+        mesh.final.update(depths)
+    if depths:
+        mesh.reshape_ends(depths)
+    return bool(depths)
