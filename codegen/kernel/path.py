@@ -94,6 +94,9 @@ class Path(Program):
 
     def _drift(self, x: Vector, t: Lanes) -> Vector:
         x = self._inside(x, t)
+        # The model says nothing of the drift beyond an absorbing end, where it may have a pole.
+        for side, _, _ in self.sides(Kind.ABSORBING):
+            x = [(x[0].at_most if side else x[0].at_least)(self.end(side, t))]
         return [self.formula(shape, x, t) for shape in self.design.drift]
 
     def _noise(self, j: int, x: Vector, t: Lanes) -> Column:

@@ -13,7 +13,7 @@ from numeric.check.verdict import Check
 from numeric.simulation.settings import Settings, positive_number
 from numeric.simulation.simulators import read_time_limit
 
-ESTIMATOR_MODULES = ("numeric.check.exits", "numeric.check.stationary")
+ESTIMATOR_MODULES = ("numeric.check.exits", "numeric.check.moments", "numeric.check.stationary")
 
 
 def check(
@@ -116,14 +116,22 @@ def _read_values(results: list[Result], values: Values | None, params: Values | 
     first, second = named_values(values, names), named_values(params, names)
     for name in first.keys() & second.keys():
         raise InputError(f"{name} is in both values and params. Give it once.")
-    return named_values(first | second, names, names)
+    # A state that only stands in an argument, as in the mean of x² from x0, needs no value.
+    spare = {
+        s.name for r in results for s in getattr(r.quantity and r.quantity.problem, "states", ())
+    }
+    spare -= {s.name for r in results for s in (*r.free_symbols, *r.unknown.free_symbols)}
+    return named_values(first | second, names, names - spare)
 
 
 def _claims(result: Result, values: Mapping[str, Any]) -> list[float]:
     """The Result's value; and that of its `.expr` too, if someone has made the two differ."""
     from codegen.functions import evaluate
 
-    value = float(evaluate(result, {name: values[name] for name in result.symbols}))
+    value = float(
+        evaluate(result, {name: values[name] for name in result.symbols if name in values})
+    )
+    result = result.evaluable
     if result.expr == result.integral:
         return [value]
     own = {symbol.name: values[symbol.name] for symbol in result.expr.free_symbols}

@@ -10,7 +10,16 @@ from codegen.kernel.design import Kind, Observer, Status
 from codegen.kernel.observers import Cost, Occupation
 from derive.exit import Exit
 from derive.expressions import substitute
-from numeric.check.experiment import Inconclusive, Leg, Measure, Outputs, Subject, estimator, ratio
+from numeric.check.experiment import (
+    Inconclusive,
+    Leg,
+    Measure,
+    Outputs,
+    Subject,
+    estimator,
+    ratio,
+    variance,
+)
 from numeric.simulation.course import Course
 
 _FORGOTTEN = 25.0  # exp(-s t) no longer counts once s t is this large
@@ -34,7 +43,7 @@ def _time_moment(subject: Subject, order: sp.Expr = sp.S.One) -> Measure:
 
 @estimator(Exit, "time_variance")
 def _time_variance(subject: Subject) -> Measure:
-    return Measure((_leg(subject),), partial(_powers, (1, 2)), lambda m: m[1] - m[0] ** 2)
+    return Measure((_leg(subject),), partial(_powers, (1, 2)), variance)
 
 
 def _tends_up(paths: Outputs) -> list[np.ndarray]:

@@ -19,6 +19,7 @@ from derive.expressions import ExprLike, as_expr, as_float
 from derive.result import Result
 from derive.sde import SDE
 from numeric.simulation.course import Course
+from numeric.simulation.edges import End
 from numeric.simulation.job import Job
 from numeric.simulation.model import Model
 from numeric.simulation.settings import Settings
@@ -72,6 +73,11 @@ class Leg:
 
     course = cached_property(survey)
 
+    @property
+    def surveyed_ends(self) -> Sequence[End]:
+        """What each end turned out to be."""
+        return self.course.ends
+
     def job(self, settings: Settings, halvings: int, stream: int, max_steps: float) -> Job:
         """The job at one step size."""
         job = self.course.job(
@@ -95,6 +101,11 @@ def _only(means: np.ndarray) -> float:
 def ratio(means: np.ndarray) -> float:
     """The first mean over the second."""
     return float(means[0] / means[1])
+
+
+def variance(means: np.ndarray) -> float:
+    """From the means of a quantity and of its square."""
+    return float(means[1] - means[0] ** 2)
 
 
 def _unbounded(*legs: Outputs) -> np.ndarray:

@@ -79,6 +79,7 @@ class Estimate(NamedTuple):
     blown_up: int
     largest_share: float  # of a variance, due to a single path
     means: np.ndarray
+    spread: float  # the standard error that a single path would have
 
 
 class Tally:
@@ -101,7 +102,7 @@ class Tally:
         for job in jobs:
             job.compile()
         self._task = _Task(
-            [(job, leg.course.ends, leg.span) for job, leg in zip(jobs, legs, strict=True)],
+            [(job, leg.surveyed_ends, leg.span) for job, leg in zip(jobs, legs, strict=True)],
             [
                 _Recipe([legs.index(leg) for leg in m.legs], m.columns, m.slack, centre)
                 for m, centre in zip(measures, centres, strict=True)
@@ -161,4 +162,13 @@ class Tally:
             error = float(np.sqrt(np.maximum(slopes @ covariance @ slopes, 0.0)))
             share = float(np.max(np.nan_to_num(maxima / np.diag(squares))))
             value = float(statistic(means))
-        return Estimate(value, error, sums[0] / n, int(sums[1]), int(sums[2]), share, means)
+        return Estimate(
+            value,
+            error,
+            sums[0] / n,
+            int(sums[1]),
+            int(sums[2]),
+            share,
+            means,
+            error * math.sqrt(n),
+        )

@@ -40,7 +40,9 @@ class Case:
         return max(self.claims, key=lambda claim: abs(claim - estimate.value))
 
     def size(self, estimate: Estimate) -> float:
-        """What errors are relative to."""
+        """What errors are relative to: the value, or if that is 0 by cancellation, the spread."""
+        if max(map(abs, self.claims)) < 1e-12 * estimate.spread:
+            return estimate.spread
         return float(np.fmax(abs(self.exact(estimate)), abs(estimate.value)))
 
     def error(self, estimate: Estimate, paths: int) -> float:
@@ -207,7 +209,8 @@ class Trial:
                 "A few paths dominate the sample, so its mean and error cannot be trusted: "
                 "the variance may be infinite. Use .verify()."
             )
-        depth = max(deepest_well(leg.course) for leg in case.measure.legs)
+        courses = [leg.course for leg in case.measure.legs if leg.surveyed_ends]
+        depth = max(map(deepest_well, courses), default=0.0)
         if tally.most_steps and depth > max(6.0, math.log(tally.most_steps)):
             return (
                 "The model has a deep well that no path fell into, and such rare paths may "

@@ -61,6 +61,8 @@ def system_job(
     settings: Settings,
     observers: Sequence[Observer],
     outputs: Mapping[str, int],
+    halvings: int = 0,
+    stream: int = 0,
 ) -> Job:
     """Fixed steps. A component that leaves its domain is read as on the edge (full truncation)."""
     if not np.isfinite(_coefficients(model, x0)).all():
@@ -76,8 +78,8 @@ def system_job(
         clipped=tuple(i for i, domain in enumerate(domains) if np.isfinite(domain).any()),
         observers=tuple(observers),
     )
-    dt = settings.dt or _own_step(model, x0, stops[-1])
-    inputs = common_inputs(x0, dt, stops, settings.seed)
+    dt = (settings.dt or _own_step(model, x0, stops[-1])) * 0.5**halvings
+    inputs = common_inputs(x0, dt, stops, settings.seed, stream)
     places = {model.sde.time: ((model.t0, model.t0 + stops[-1]), model.t0, 1.0)}
     for i, (state, domain) in enumerate(zip(model.sde.states, domains, strict=True)):
         inputs[f"least.{i}"], inputs[f"most.{i}"] = domain
