@@ -1,0 +1,1 @@
+"""Simulation of the path from an origin to a threshold."""

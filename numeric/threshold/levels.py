@@ -1,0 +1,72 @@
+"""The levels that a user asks for, and the sorted marks that a kernel watches."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from codegen.kernel.design import Kind
+from derive.errors import InputError
+from derive.expressions import as_float
+from numeric.simulation.course import Course
+
+MAX_LEVELS = 100_000
+PROFILE = "local time"  # the name of the Crossings observer, and of its profile
+_ROUNDING = 1e-12  # np.arange(-2, 2, 0.1) misses 0 by this share of its range, or less
+
+
+def read_levels(levels: Any, origin: float, b: float, values: Mapping[str, sp.Expr]) -> np.ndarray:
+    """Levels as doubles, in the order given. One that only rounding parts from an end is on it."""
+    listed = isinstance(levels, list | tuple | range) or bool(getattr(levels, "shape", ()))
+    levels = levels if listed else [levels]
+    if len(levels) > MAX_LEVELS:
+        raise InputError(f"There are {len(levels):,} levels. Give at most {MAX_LEVELS:,}.")
+    if isinstance(levels, np.ndarray) and levels.dtype.kind in "iuf":
+        points = levels.astype(float)
+    else:
+        points = np.array([as_float(level, "a level", values) for level in levels])
+    if points.ndim != 1 or not np.isfinite(points).all():
+        raise InputError("The levels must be a list of finite numbers, such as [-1, 0.5, 1].")
+    for end in (origin, b):
+        points[np.abs(points - end) <= _ROUNDING * max(b - origin, abs(end))] = end
+    return points
+
+
+def visited(course: Course, levels: np.ndarray) -> np.ndarray:
+    """Which levels a path can spend time at: those between its lowest point and the threshold."""
+    lower, upper = course.ends
+    if lower.kind is Kind.SINGULAR and lower.dimension < 2 - 1e-4 and lower.position in levels:
+        raise InputError(
+            f"The level {lower.position:g} is a singular point that paths reach, where local time "
+            "has no finite value. Choose a level above it."
+        )
+    return (lower.position < levels) & (levels < upper.position)
+
+
+def with_sentinels(levels: Any) -> np.ndarray:
+    """Distinct levels in order, between -inf and inf."""
+    return np.union1d(levels, [-math.inf, math.inf])
+
+
+def profile_inputs(name: str, marks: np.ndarray, start: float) -> dict[str, Any]:
+    """The inputs of a Profile observer."""
+    return {f"{name}.levels": marks, f"{name}.start": np.searchsorted(marks, start, "right") - 1}
+
+
+def crossing_inputs(marks: np.ndarray, origin: float, b: float) -> dict[str, Any]:
+    """The inputs of the Crossings observer. `marks` hold the origin, and lie below b."""
+    others = np.append(marks[marks != origin], b)
+    return profile_inputs(PROFILE, marks, origin) | {
+        "origin": origin,
+        "origin.gap": np.abs(others - origin).min(),
+        "upper.gap": b - marks[-2],
+        # Far below every level a step may outgrow dt, or a Brownian path would take for ever.
+        "longest dt": math.inf,
+    }
+
+
+def crossing_outputs(marks: np.ndarray) -> dict[str, int]:
+    """The widths of the Crossings observer's outputs."""
+    return {PROFILE: len(marks), "excursions": len(marks), "last zero": 1}
