@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from itertools import islice
+from itertools import islice, pairwise
 from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from derive.algebra import Undecided, integral, is_zero, tidy
 from derive.calculus.inversion import MAX_BRANCHES, NoInverse, in_terms_of
+from derive.calculus.kinks import weak_derivative
 from derive.calculus.real_model import RealModel
 from derive.errors import InputError, ModelError
-from derive.expressions import ExprLike, as_expr, as_symbol
+from derive.expressions import ExprLike, as_expr, as_symbol, derivative
 from derive.integration import antiderivative
 from derive.kinks import LINE, Interval
 from derive.result import Requirement, Result
@@ -26,21 +27,27 @@ if TYPE_CHECKING:
 def transform(sde: SDE, function: ExprLike, state: ExprLike, inverse: ExprLike) -> SDE:
     """The model of Y = F(X, t)."""
     sde.require_scalar("transform")
-    F, name = as_expr(function, "the function"), as_symbol(state or sde.state, "the new state").name
-    real = RealModel(sde, F, as_expr(0 if inverse is None else inverse, "the inverse"))
-    (x,), (F, G) = real.states, real.given
+    F = as_expr(function, "the function")
+    dF = sde.ito(F)
+    return _model_of(sde, F, sp.Tuple(dF.drift, dF.noise), state, inverse)
+
+
+def _model_of(sde: SDE, F: sp.Expr, parts: sp.Tuple, state: ExprLike, inverse: ExprLike) -> SDE:
+    """The model of Y = F, from its drift and noise in the old variable."""
+    name = as_symbol(state or sde.state, "the new state").name
+    real = RealModel(sde, F, parts, as_expr(0 if inverse is None else inverse, "the inverse"))
+    (x,), (F, parts, G) = real.states, real.given
     taken = {s.name for s in (real.time, *real.sde.parameters, *F.free_symbols)} - {x.name}
     if name in taken:
         raise InputError(f"The name {name} is already in use. Choose another with state=.")
     if not F.has(x):
         raise InputError(f"{F} does not depend on the state {x}. Give a function of {x}.")
-    dF = real.sde.ito(F)
-    if dF.drift.has(sp.DiracDelta):
+    if parts.has(sp.DiracDelta):
         raise ModelError(
             f"{F} has a kink, so its differential holds a local time and is not an SDE. "
             "See it with ito."
         )
-    y, parts = sp.Dummy("y", real=True), sp.Tuple(tidy(dF.drift), tidy(dF.noise))
+    y, parts = sp.Dummy("y", real=True), sp.Tuple(*map(tidy, parts))
     if inverse is not None:
         G = G.xreplace({symbol: y for symbol in G.free_symbols if symbol.name == name})
         _check_inverse(F, x, G, y)
@@ -89,16 +96,22 @@ def lamperti_map(sde: SDE) -> Result:
     (x,), noise = real.states, real.sde.noise
     if noise == 0:
         raise ModelError("The model has no noise to make constant. Give it a noise.")
-    domain = _domain(noise, x)
-    found = antiderivative(1 / noise, x, interval=domain)
-    expr = integral(1 / noise, x, domain.inside, x) if found is None else tidy(found)
+    twins = {s: sp.Symbol(s.name, positive=True) for s in _placing_zeros(noise, x, real.time)}
+    plain = {twin: symbol for symbol, twin in twins.items()}
+    domain = _domain(noise.xreplace(twins), x)
+    found = antiderivative(1 / noise.xreplace(twins), x, interval=domain)
+    domain = Interval(*(end.xreplace(plain) for end in domain))
+    expr = (
+        integral(1 / noise, x, domain.inside, x) if found is None else tidy(found.xreplace(plain))
+    )
+    signs = [Requirement(s > 0, f"The map takes {s} as positive. Use subs first.") for s in twins]
     unknown = sp.Function("F")(x)
     noise_of_F = real.sde.ito(unknown).noise
     return real.result(
         unknown=unknown,
         expr=expr,
         equation=equation(noise_of_F, 1),
-        requirements=tuple(_inside(x, domain)),
+        requirements=(*signs, *_inside(x, domain)),
         steps=Steps(
             [
                 Step("By Itô's formula, F(X) has noise 1 if", equation(noise_of_F, 1)),
@@ -108,14 +121,32 @@ def lamperti_map(sde: SDE) -> Result:
     )
 
 
-def _domain(noise: sp.Expr, x: sp.Symbol) -> Interval:
-    """Between zeros of the noise: the first stretch to the right of 0, or around it."""
+def _edges(noise: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
     try:
-        edges = [edge for edge in zeros(noise, x, -sp.oo, sp.oo) if edge.is_number]
+        return zeros(noise, x, -sp.oo, sp.oo)
     except Undecided:
+        return []
+
+
+def _placing_zeros(noise: sp.Expr, x: sp.Symbol, time: sp.Symbol) -> list[sp.Symbol]:
+    """The parameters of unknown sign that say where the noise vanishes."""
+    placing = set().union(*(edge.free_symbols for edge in _edges(noise, x))) - {time}
+    return sorted((s for s in placing if s.is_positive is None), key=str)
+
+
+def _domain(noise: sp.Expr, x: sp.Symbol) -> Interval:
+    """A stretch between zeros: from 0 rightwards, the first on which the noise is positive."""
+    try:
+        edges = sorted(_edges(noise, x))
+        stretches = [Interval(*ends) for ends in pairwise([-sp.oo, *edges, sp.oo])]
+        stretches.sort(key=lambda stretch: bool(stretch.upper <= 0))
+    except TypeError:  # their order depends on parameters
         return LINE
-    below, above = [e for e in edges if e <= 0], [e for e in edges if e > 0]
-    return Interval(max(below, default=-sp.oo), min(above, default=sp.oo))
+    ones = dict.fromkeys(noise.free_symbols - {x}, sp.S.One)
+    values = {one: noise.subs(x, one.inside).xreplace(ones) for one in stretches}
+    real = [one for one in stretches if values[one].is_real] or stretches
+    positive = [one for one in real if values[one].is_positive and one.upper > 0]
+    return (positive or real)[0]
 
 
 def _inside(x: sp.Symbol, domain: Interval) -> list[Requirement]:
@@ -129,5 +160,9 @@ def _inside(x: sp.Symbol, domain: Interval) -> list[Requirement]:
 
 def lamperti(sde: SDE, state: ExprLike, inverse: ExprLike) -> SDE:
     """The model of F(X, t), with F Lamperti's map."""
-    changed = transform(sde, lamperti_map(sde), state, inverse)
-    return type(sde)(changed.drift, 1, state=changed.state, time=changed.time)
+    F = lamperti_map(sde).expr
+    # Itô's formula with F' = 1/noise, which is shorter than differentiating F.
+    drift = (
+        derivative(F, sde.time) + sde.drift / sde.noise - weak_derivative(sde.noise, sde.state) / 2
+    )
+    return _model_of(sde, F, sp.Tuple(drift, 1), state, inverse)

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from derive.algebra import Undecided
+from derive.algebra import Undecided, size
 from derive.cases import Cases, by_cases, condition_of, explore
 from derive.errors import ModelError
 from derive.result import Requirement
 from derive.signs import NONZERO
 
+MAX_SIZE = 1000  # of formulas that are derived again; longer ones would take too long
 _MESSAGE = (
     "The formula divides by zero at these values. Put them into the model with subs, "
     "and derive it again."
@@ -33,19 +34,21 @@ def in_every_case(
     """
     own = _divisors([model], variables)
 
+    generic = solve(Cases())
+
     def branch(cases: Cases) -> list[sp.Expr] | None:
-        formulas = solve(cases)
+        formulas = solve(cases) if cases.decisions else generic
         divisors = [d for d in _divisors(formulas, variables) if d not in own]
         try:
             return None if any(map(cases.is_zero, divisors)) else formulas
         except Undecided:
             return None
 
-    leaves = explore(branch, tuple((divisor, NONZERO) for divisor in own))
-    if not isinstance(leaves[0].outcome, list):
-        formulas = solve(Cases())
-        generic = sp.And(*(sp.Ne(d, 0) for d in _divisors(formulas, variables)))
-        return Solved(formulas, (Requirement(generic, _MESSAGE),))
+    is_short = size(generic[0]) <= MAX_SIZE
+    leaves = explore(branch, tuple((divisor, NONZERO) for divisor in own)) if is_short else []
+    if not leaves or not isinstance(leaves[0].outcome, list):
+        holds = sp.And(*(sp.Ne(divisor, 0) for divisor in _divisors(generic, variables)))
+        return Solved(generic, (Requirement(holds, _MESSAGE),))
     found = [(case, outcome) for case, outcome in leaves if isinstance(outcome, list)]
     missed = [
         case for case, outcome in leaves if outcome is None or isinstance(outcome, ModelError)

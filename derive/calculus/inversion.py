@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from derive.algebra import coefficients, factor, tidy
+from derive.algebra import coefficients, expand, factor, linear, tidy
 
 MAX_BRANCHES = 8
 
@@ -46,7 +46,7 @@ def in_terms_of(
     if function == x:
         yield parts.xreplace({x: y})
         return
-    if function.has(sp.Integral):
+    if function.has(sp.Integral, sp.Piecewise):
         raise NoInverse
     function = _single_occurrence(function, x)
     inner = next(
@@ -68,7 +68,7 @@ def _holds_all(node: sp.Basic, function: sp.Expr, x: sp.Symbol) -> bool:
 
 def _single_occurrence(function: sp.Expr, x: sp.Symbol) -> sp.Expr:
     """log(x) - log(1 - x) as one logarithm. Absolute values are of one sign on a model's domain."""
-    constant, varying = function.as_independent(x, as_Add=True)
+    constant, varying = expand(function).as_independent(x, as_Add=True)
     pairs = [term.as_independent(x, as_Add=False) for term in sp.Add.make_args(varying)]
     if len(pairs) > 1 and all(isinstance(part, sp.log) for _, part in pairs):
         scale = pairs[0][0]
@@ -92,6 +92,11 @@ def _undone(inner: sp.Expr, x: sp.Symbol) -> list[tuple[sp.Dummy, sp.Expr]]:
         if inner.exp.is_even:
             return [(positive, root), (positive, -root)]
         return [(u, sp.sign(u) * sp.Abs(u) ** (1 / inner.exp))]
+    if root := _square_root_in(inner, x):  # x + √(x² - 1) and its like: squaring leaves a line
+        multiple = inner.coeff(root)
+        rest = expand(inner - multiple * root)
+        if line := linear(expand((positive - rest) ** 2 - multiple**2 * root.base), x):
+            return [(positive, -line[1] / line[0])]
     if not inner.is_rational_function(x):
         raise NoInverse
     top, bottom = (coefficients(side, x, 1) for side in sp.together(inner).as_numer_denom())
@@ -102,10 +107,20 @@ def _undone(inner: sp.Expr, x: sp.Symbol) -> list[tuple[sp.Dummy, sp.Expr]]:
     return [(u, (d * u - b) / (a - c * u))]
 
 
+def _square_root_in(inner: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
+    roots = [power for power in inner.atoms(sp.Pow) if power.has(x) and power.exp == sp.S.Half]
+    return (
+        roots[0] if inner.is_Add and len(roots) == 1 and inner.coeff(roots[0]).is_positive else None
+    )
+
+
 def _substituted(
     part: sp.Expr, inner: sp.Expr, x: sp.Symbol, u: sp.Dummy, value: sp.Expr
 ) -> sp.Expr:
-    part = part.xreplace({inner: u}).xreplace({x: value})
+    part = part.xreplace({inner: u})
+    if root := _square_root_in(inner, x):
+        part = part.subs(root, expand((u - inner) / inner.coeff(root) + root))
+    part = part.xreplace({x: value})
     if value.is_Pow and u.is_positive:  # SymPy is unsure that 1/p is real
         part = part.replace(
             lambda node: node.is_Pow and node.base == value,

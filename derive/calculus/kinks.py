@@ -8,9 +8,9 @@ from collections import defaultdict
 import sympy as sp
 from sympy.core.relational import Relational
 
+from derive.algebra import Undecided, is_zero
 from derive.expressions import derivative, real_symbols
-
-_MAX_DEGREE = 2
+from derive.zeros import zeros
 
 
 def weak_derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
@@ -48,25 +48,10 @@ def _vanishes_with(weight: sp.Expr, level: sp.Expr, variable: sp.Symbol) -> bool
         return True
     real = real_symbols(weight, level, variable)
     weight, level, variable = (part.xreplace(real) for part in (weight, level, variable))
-    if weight.has(sp.DiracDelta, sp.Derivative, sp.Integral):
+    if not level.has(variable) or weight.has(sp.DiracDelta, sp.Derivative, sp.Integral):
         return False
-    roots = _roots(level, variable)
-    if roots is None:
+    try:
+        roots = zeros(level, variable, -sp.oo, sp.oo)
+    except Undecided:
         return bool(sp.factor_terms(weight).subs(level, 0) == 0)
-    return all(sp.expand(weight.subs(variable, root), multinomial=False) == 0 for root in roots)
-
-
-def _roots(level: sp.Expr, variable: sp.Symbol) -> list[sp.Expr] | None:
-    """Points that include the zeros of a low polynomial in the variable and its absolute values."""
-    for size in sorted(level.atoms(sp.Abs), key=sp.default_sort_key):
-        if size.has(variable) and len(level.atoms(sp.Abs)) == 1:
-            sides = [_roots(level.xreplace({size: s * size.args[0]}), variable) for s in (1, -1)]
-            return None if None in sides else [root for side in sides for root in side or []]
-    if not level.has(variable) or not level.is_polynomial(variable):
-        return None
-    if any(power.has(variable) and power.exp > _MAX_DEGREE for power in level.atoms(sp.Pow)):
-        return None
-    polynomial = sp.Poly(level, variable)
-    if polynomial.degree() > _MAX_DEGREE:
-        return None
-    return [root for root in sp.roots(polynomial) if root.is_real is not False]
+    return all(is_zero(weight.subs(variable, root)) for root in roots)

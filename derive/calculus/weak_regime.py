@@ -18,9 +18,8 @@ def is_weak(escape: Escape, place: float) -> sp.Basic:
     conditions = [height >= LEAST_BARRIER for height in heights]
     route = escape.descent(int(place)) if place % 1 else []
     for slope in route:
-        if not slope.rests:
-            bends = _bends(escape, slope, escape.x if slope is route[0] else slope.top)
-            conditions += [2 * LEAST_BARRIER * sp.Abs(bend) <= 1 for bend in bends]
+        bends = _bends(escape, slope, escape.x if slope is route[0] else slope.top)
+        conditions += [2 * LEAST_BARRIER * sp.Abs(bend) <= 1 for bend in bends]
     return sp.And(*conditions)
 
 
@@ -73,5 +72,9 @@ def _bends(escape: Escape, slope: Slope, first: sp.Expr) -> list[sp.Expr]:
     known = escape.cases.known
     inside = [p for p in worst if 1 in known(p - lower) and 1 in known(upper - p)]
     points = [p.evalf(20) if p.has(sp.CRootOf) else p for p in (*inside, first, slope.bottom)]
-    values = [bend.xreplace({x: point}) for point in points if point.is_finite]
+    values = [
+        bend.xreplace({x: point})
+        for point in points
+        if point.is_finite and point not in slope.rests
+    ]
     return [value for value in values if not value.has(sp.nan, sp.zoo)]

@@ -6,7 +6,7 @@ import sympy as sp
 
 from derive.algebra import merge_powers, tidy
 from derive.pitchfork import small_noise
-from derive.pitchfork.common import SMALL_NOISE, START, derived, mu, t, t1, x, x1
+from derive.pitchfork.common import SMALL_NOISE, START, derived, eps, mu, t, t1, x, x1
 from derive.pitchfork.small_noise import clock, growth, on_clock
 from derive.result import Requirement, Result
 from derive.sde import SDE
@@ -170,7 +170,12 @@ def bimodal_time() -> Result:
                 "There is no bimodal time for eps above 0.284 sqrt(mu): the late density has two "
                 "peaks from the first. Lower eps.",
             ),
-            SMALL_NOISE,
+            Requirement(
+                eps <= sp.sqrt(mu) / 6,
+                "For eps above sqrt(mu)/6 the bimodal time comes too early for the late density to "
+                "hold. Simulate the paths instead.",
+                warns=True,
+            ),
             SLOW,
         ],
     )
