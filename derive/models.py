@@ -128,6 +128,6 @@ def double_well(g: ExprLike = "g", sigma: ExprLike = "sigma", tilt: ExprLike = 0
 
     >>> import sojourn as sj
     >>> sj.models.double_well(g=1)
-    dx = (-x**3 + x) dt + (sigma) dW
+    dx = (x - x**3) dt + (sigma) dW
     """
     return SDE(as_expr(g, "g") * x - x**3 + as_expr(tilt, "tilt"), sigma)

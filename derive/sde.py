@@ -50,7 +50,7 @@ class SDE:
     >>> sj.SDE("mu*x", "sigma*x", calculus="stratonovich").drift
     mu*x + sigma**2*x/2
     >>> sj.SDE(["y - x^3", "-y/tau"], [[0], ["sigma"]], state=["x", "y"])
-    dx = (-x**3 + y) dt
+    dx = (y - x**3) dt
     dy = (-y/tau) dt + (sigma) dW
     """
 

@@ -9,7 +9,7 @@ import sympy as sp
 
 from derive.calculus.coefficients import check_calculus
 from derive.calculus.operators import ito_coefficients
-from derive.display import latex
+from derive.display import latex, plain
 from derive.errors import InputError
 from derive.expressions import ExprLike, as_expr, unify
 
@@ -134,7 +134,7 @@ def _terms(drift: sp.Expr, row: sp.ImmutableMatrix, time: sp.Symbol) -> list[tup
 def written(drift: sp.Expr, row: sp.ImmutableMatrix, time: sp.Symbol) -> str:
     """drift dt + noise dW as plain text."""
     terms = _terms(drift, row, time)
-    return " + ".join(f"d{d}" if c == 1 else f"({c}) d{d}" for c, d in terms) or "0"
+    return " + ".join(f"d{d}" if c == 1 else f"({plain(c)}) d{d}" for c, d in terms) or "0"
 
 
 def typeset(drift: sp.Expr, row: sp.ImmutableMatrix, time: sp.Symbol) -> str:

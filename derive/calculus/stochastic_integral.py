@@ -12,7 +12,7 @@ from derive.calculus.closure import expectation
 from derive.calculus.differential import Differential, typeset, written
 from derive.calculus.operators import parts_with
 from derive.calculus.real_model import RealModel, read_start
-from derive.display import latex
+from derive.display import latex, plain
 from derive.errors import InputError, ModelError
 from derive.expressions import ExprLike, as_symbol, symbols_by_name
 from derive.integration import antiderivative, definite
@@ -99,8 +99,12 @@ class StochasticIntegral:
         dZ = self.integrator
         against = written(dZ.drift, dZ.row, dZ.sde.time)
         against = against if against.isalnum() else f"[{against}]"
-        text = f"∫ ({self.integrand}) {'∘ ' * (self.calculus != 'ito')}{against}"
-        return text if self.correction == 0 else f"{text} + ∫ ({self.correction}) d{dZ.sde.time}"
+        text = f"∫ ({plain(self.integrand)}) {'∘ ' * (self.calculus != 'ito')}{against}"
+        return (
+            text
+            if self.correction == 0
+            else f"{text} + ∫ ({plain(self.correction)}) d{dZ.sde.time}"
+        )
 
     def _repr_latex_(self) -> str:
         dZ, circle = self.integrator, r"\circ" * (self.calculus != "ito")

@@ -167,7 +167,7 @@ def _from_cumulant(name: str, order: int, text: str, regime: Requirement) -> Res
 @cache
 def mean() -> Result:
     """The mean of the last zero."""
-    return _from_cumulant("mean", 1, "The mean is the first cumulant.", LARGE_NOISE)
+    return _from_cumulant("s_mean", 1, "The mean is the first cumulant.", LARGE_NOISE)
 
 
 @cache
@@ -179,7 +179,7 @@ def standard_deviation() -> Result:
         "10 sqrt(mu). Use last_zero_law.",
         warns=True,
     )
-    return _from_cumulant("sd", 2, "The variance is the second cumulant.", regime)
+    return _from_cumulant("s_sd", 2, "The variance is the second cumulant.", regime)
 
 
 @cache

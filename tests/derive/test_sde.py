@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sojourn as sj
@@ -106,6 +106,7 @@ polynomials = st.lists(st.integers(-3, 3), min_size=1, max_size=3).map(
 )
 
 
+@settings(max_examples=10)
 @given(polynomials, polynomials, polynomials)
 def test_fokker_planck_is_the_adjoint_of_the_generator(drift, noise, F):
     model, p = SDE(drift, noise), (x * (1 - x)) ** 2

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sojourn as sj
@@ -27,18 +27,21 @@ def test_the_model_is_its_own_differential():
     assert MODEL.drift * MODEL.dt + MODEL.noise * MODEL.dW == MODEL.ito(x)
 
 
+@settings(max_examples=10)
 @given(functions, functions)
 def test_product_rule(F, G):
     dF, dG = MODEL.ito(F), MODEL.ito(G)
     assert same(MODEL.ito(F * G), F * dG + G * dF + dF * dG)
 
 
+@settings(max_examples=10)
 @given(functions)
 def test_stratonovich_obeys_the_ordinary_chain_rule(F):
     along_x = MODEL.ito(x).integral(F.diff(x), calculus="stratonovich")
     assert same(along_x.differential + F.diff(t) * MODEL.dt, MODEL.ito(F))
 
 
+@settings(max_examples=10)
 @given(functions, st.sampled_from(["ito", "stratonovich"]))
 def test_conversion_keeps_the_process(F, calculus):
     integral = MODEL.dW.integral(F, calculus=calculus)

@@ -55,11 +55,10 @@ def test_the_next_term_at_fifty_digits():
     assert float(exact / asymptote - 1) == pytest.approx(0.5e-6 + 0.75e-12, rel=1e-8)
 
 
-@pytest.mark.parametrize("mu", [-0.5, 0.5, 1, 2])
-def test_one_formula_covers_every_regime_of_a_neuron(mu):
-    problem, values = Exit(models.leaky_integrate_and_fire(), -oo, 1), {"mu": mu, "sigma": 0.05}
+def test_one_formula_covers_every_regime_of_a_neuron():
+    problem = Exit(models.leaky_integrate_and_fire(), -oo, 1)
     found, exact = (
-        sj.evaluate(T, {"x": 0, **values}, log=True)
+        sj.lambdify(["x", "mu", "sigma"], T, log=True)(0, [-0.5, 0.5, 1, 2], 0.05)
         for T in (problem.weak_noise_mean_time(), problem.mean_time())
     )
     assert found == pytest.approx(exact, abs=0.006)
