@@ -86,3 +86,14 @@ class Design:
     cutoffs: bool = False
     clipped: tuple[int, ...] = ()  # components of a system that have a domain to keep to
     observers: tuple[Observer, ...] = ()
+
+    @property
+    def may_collapse(self) -> bool:
+        """Whether the two ends could meet."""
+        return any(self.moving) and Kind.OPEN not in self.kinds
+
+    @property
+    def is_paced(self) -> bool:
+        """Whether the length of a step depends on the path."""
+        has_edge = Kind.SINGULAR in self.kinds or Kind.NATURAL in self.kinds
+        return self.adaptive or has_edge or self.may_collapse

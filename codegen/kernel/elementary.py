@@ -64,7 +64,7 @@ def exp(x: Lanes) -> Lanes:
 
 
 def expm1(x: Lanes) -> Lanes:
-    """e^x - 1, accurate near 0."""
+    """e^x - 1, accurate near 0. Results above 8e307 are infinite."""
     shifted, rest = _reduce(x.at_most(709.0).at_least(-40.0), _LOG_2)
     scale = _power_of_two(shifted)
     return (x > 709.0).select(INF, _expm1_series(rest) * scale + (scale - 1.0))

@@ -61,6 +61,12 @@ def _power(path: Path, base: Lanes, exponent: Lanes) -> Lanes:
     return path["power"]
 
 
+def last_bounce(path: Path) -> Lanes:
+    """Draw the share of a `bounced` step that followed its last visit to the singular end."""
+    rest = path.random.gamma(1.0 - path["bounce.dimension"] * 0.5)
+    return path["bounce.left"] * path["bounce.gamma"] / (path["bounce.gamma"] + rest)
+
+
 def bessel_step(path: Path, x: Lanes, t: Lanes, h: Lanes) -> None:
     """Step near a singular end with the exact law of a squared Bessel process.
 
@@ -100,4 +106,6 @@ def bessel_step(path: Path, x: Lanes, t: Lanes, h: Lanes) -> None:
         with path.where(~absorbs):
             afresh = path.random.gamma((dimension * 0.5).at_least(0.0))
             path["bessel"] = afresh * (1.0 - fraction) * 2.0
+            path["bounced"], path["bounce.left"] = True, 1.0 - fraction
+            path["bounce.gamma"], path["bounce.dimension"] = afresh, dimension
     path["x.0"] = end + frozen * _power(path, path["bessel"] * unit, 1.0 / exponent) * inwards

@@ -103,7 +103,7 @@ class FineProfile(Profile):
     def longest_step(self, path: Path, drift: Lanes, noise: Lanes) -> Lanes:
         first, spacing = (path.number(f"{self.name}.{key}") for key in ("first", "spacing"))
         width = path[f"{self.name}.above"] - path[f"{self.name}.below"]
-        distance = (path.x < first).select(((first - path.x) * 0.25).at_least(spacing), width)
+        distance = (path.x < first).select(((first - path.x) * 0.5).at_least(spacing), width)
         distance = distance.is_finite().select(distance, path.number(f"{self.name}.last"))
         return travel_time(distance, drift, noise) * path.number("fineness") * _FINE
 

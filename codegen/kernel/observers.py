@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from codegen.kernel import bridge
+from codegen.kernel import bridge, ends
 from codegen.kernel.design import Kind, Observer, Status, Step
 from codegen.kernel.formulas import Shape
 from codegen.kernel.lanes import Lanes
@@ -43,7 +43,16 @@ class LastZero(Observer):
 
     def step(self, path: Path, step: Step) -> None:
         before, after = step.x0 - path.number("origin"), step.x1 - path.number("origin")
-        with path.where(bridge.is_near(step, before, after)):
+        near = bridge.is_near(step, before, after)
+        for _, name, inwards in path.sides(Kind.SINGULAR, Kind.NATURAL):
+            near &= (path.number("origin") - path.number(name)) * inwards > 0.0
+        for _, name, _ in path.sides(Kind.SINGULAR):
+            here = abs(step.x0 - path.number(name)) < path.number(f"{name}.zone")
+            with path.where(
+                path["bounced"] & here & path.number(name).equals(path.number("origin"))
+            ):
+                path["zero.t"] = step.t + step.h * (1.0 - ends.last_bounce(path))
+        with path.where(near):
             d0, d1 = bridge.distances(path, step, before, after)
             with path.where(bridge.touches(d0, d1, step.h, path.random.uniform())):
                 path["zero.t"], path["zero.h"] = step.t, step.h

@@ -31,10 +31,21 @@ def next_step(path: Path, drift: Lanes, noise: Lanes) -> Lanes:
         h = (limit > 0.0).select(h.at_most(limit), h)
     if path.design.adaptive:
         h = _resolving(path, h, drift, noise)
+    if path.design.may_collapse:
+        h = _between_ends(path, h, noise)
     if path.sides(Kind.SINGULAR):
         h = in_singular_zone(path, x).select(path.number("zone.dt"), h)
     path["pace"] = h
     return h
+
+
+def _between_ends(path: Path, h: Lanes, noise: Lanes) -> Lanes:
+    """Shorten a step until it cannot feel both ends, which the bridge treats one at a time."""
+    now, then = (path.end(1, t) - path.end(0, t) for t in (path.t, path.t + h))
+    closing = (then >= now * 0.5).select(1.0, (now / (now - then) * 0.5).at_most(1.0))
+    limit = h * (closing > 0.0).select(closing, 0.25)  # ends may be undefined once they have met
+    limit = limit.at_most(now * now / (noise * noise) * path.number("fineness") * 2.0)
+    return h.at_most(limit.at_least(path.number("dt") * 1e-9))
 
 
 def _resolving(path: Path, h: Lanes, drift: Lanes, noise: Lanes) -> Lanes:
@@ -55,8 +66,6 @@ def _resolving(path: Path, h: Lanes, drift: Lanes, noise: Lanes) -> Lanes:
         sharpness = noise * bend * h / (fineness * 2.0)
         bend *= 1.0 + sharpness * sharpness * sharpness * sharpness
         rate += slope * slope + noise * bend + abs(drift) * slope / noise.at_least(slope * stride)
-    if any(path.design.moving) and Kind.OPEN not in path.design.kinds:
-        rate = rate.at_least(1.0 / travel_time(upper - lower, drift, noise))
     span = abs(x - path.number("x0.0")) + path.number("length")
     least = path.number("dt").at_most(travel_time(span, drift, noise) * fineness) * _LEAST_SHARE
     h = h.at_most((fineness / rate).at_least(least).at_least(path.number("dt") * _EXPLOSIVE))

@@ -100,8 +100,20 @@ class Path(Program):
         return [self.formula(shape, x, t) for shape in self.design.drift]
 
     def _noise(self, j: int, x: Vector, t: Lanes) -> Column:
-        x = self._inside(x, t)
-        return {i: self.formula(shape, x, t) for i, shape in self.design.noise[j]}
+        inside = self._inside(x, t)
+        walls = self.sides(Kind.ABSORBING, Kind.REFLECTING) if self.field.multiplicative else []
+        if not walls:
+            return {i: self.formula(shape, inside, t) for i, shape in self.design.noise[j]}
+        # Beyond an end the noise is continued with its slope, from values inside alone. A kink
+        # there would bias what happens at the end by the square root of the step.
+        ((_, shape),) = self.design.noise[j]
+        noise = self.formula(shape, [self.mirrored(inside[0], t, Kind.ABSORBING)], t)
+        continued = noise
+        for side, _, inwards in walls:
+            end = self.end(side, t)
+            beyond = (x[0] - end) * inwards < 0.0
+            continued = beyond.select(self.formula(shape, [end], t) * 2.0 - noise, continued)
+        return {0: continued}
 
     def drift(self, x: Lanes, t: Lanes) -> Lanes:
         """The drift of a scalar model."""

@@ -75,7 +75,7 @@ def _step(path: Path, normals: Vector, uniform: Lanes | None) -> None:
     drift = field.drift(x, t)
     noise = [field.noise(j, x, t) for j in range(len(normals))]
     remaining = path["stop time"] - path["elapsed"]
-    if design.adaptive or path.sides(Kind.SINGULAR, Kind.NATURAL):
+    if design.is_paced:
         h = next_step(path, drift[0], abs(noise[0][0]))
         lands = h * _LANDING_SLACK >= remaining
         h = lands.select(remaining, h)
@@ -113,7 +113,7 @@ def _step(path: Path, normals: Vector, uniform: Lanes | None) -> None:
 
 
 def _meet_ends(path: Path, step: Step, uniform: Lanes | None) -> None:
-    path["push"] = 0.0
+    path["push"], path["bounced"] = 0.0, False
     if path.sides(Kind.SINGULAR):
         with path.where(ends.in_singular_zone(path, step.x0)):
             ends.bessel_step(path, step.x0, step.t, step.h)

@@ -13,7 +13,12 @@ from numeric.check.verdict import Check
 from numeric.simulation.settings import Settings, positive_number
 from numeric.simulation.simulators import read_time_limit
 
-ESTIMATOR_MODULES = ("numeric.check.exits", "numeric.check.moments", "numeric.check.stationary")
+ESTIMATOR_MODULES = (
+    "numeric.check.exits",
+    "numeric.check.moments",
+    "numeric.check.stationary",
+    "numeric.check.thresholds",
+)
 
 
 def check(

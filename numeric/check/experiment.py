@@ -47,6 +47,7 @@ class Leg:
     ) -> None:
         self.model, self.x0, self.ends = model, x0, ends
         self.reflecting, self.span = reflecting, span
+        self.step_cost = 1.0  # in ordinary steps; an estimator with a dear observer raises it
         self.landmarks: list[float] = []
         self._observers: list[Observer] = []
         self._outputs: dict[str, int] = {}
@@ -60,7 +61,8 @@ class Leg:
         self, observer: Observer, outputs: Mapping[str, int], inputs: Inputs | None = None
     ) -> None:
         """Add an observer, with the width of each of its outputs."""
-        self._observers.append(observer)
+        if observer not in self._observers:
+            self._observers.append(observer)
         self._outputs |= outputs
         self._inputs += [inputs] if inputs else []
 
@@ -125,6 +127,7 @@ class Measure:
     statistic: Callable[[np.ndarray], float] = _only
     slack: Callable[..., np.ndarray] = _unbounded  # the most that stopping a path changed its value
     is_probability: bool = False  # of an event, so that its variance is known
+    floor: float = 0.0  # a relative error of the estimator that halving the step does not show
     # What is compared, if not the formula's value: a description, and its value from the formula.
     instead: tuple[str, Callable[[Callable[[float], float]], float]] | None = None
 

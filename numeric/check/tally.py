@@ -109,10 +109,11 @@ class Tally:
             ],
         )
         self.dts = [jobs[legs.index(measure.legs[0])].inputs["dt"] for measure in measures]
-        self._has_dear_steps = any(
+        dear = any(
             Kind.SINGULAR in job.design.kinds or leg.model.formulas.tables
             for job, leg in zip(jobs, legs, strict=True)
         )
+        self._step_cost = max(3.0 if dear else 1.0, *(leg.step_cost for leg in legs))
         self.paths = 0
         self._sums: dict[int, np.ndarray] = {}
         self._maxima: dict[int, np.ndarray] = {}
@@ -142,7 +143,7 @@ class Tally:
     @property
     def cost_per_path(self) -> float:
         """In ordinary steps. Starting and summing a path costs about 20."""
-        return self.steps_per_path * (3 if self._has_dear_steps else 1) + 20
+        return self.steps_per_path * self._step_cost + 20
 
     @property
     def most_steps(self) -> float:

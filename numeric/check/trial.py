@@ -51,7 +51,7 @@ class Case:
         if self.measure.is_probability and size:
             p = min(max(self.exact(estimate), 0.0), 1.0)
             error = max(error, math.sqrt(p * (1 - p) / paths), 1 / paths)
-        return math.hypot(error, estimate.slack, _FLOOR * size)
+        return math.hypot(error, estimate.slack, max(_FLOOR, self.measure.floor) * size)
 
 
 class Trial:
@@ -145,10 +145,7 @@ class Trial:
                     "Check the model, or give a shorter dt."
                 )
             elif estimate.slack > 0.5:
-                reason = (
-                    f"{estimate.stopped:,} {of} were still running when stopped: the mean is "
-                    "infinite, or too long to simulate. Raise t_max or budget, or use .verify()."
-                )
+                reason = _still_running(estimate, tally)
             elif np.isinf(estimate.means).any():
                 reason = "Some paths never leave, so the simulated mean is infinite."
             else:
@@ -167,6 +164,8 @@ class Trial:
                 "Use .verify(), or check at other values."
             )
             return self._close(case, index, tally, "inconclusive", reason)
+        if estimate.slack > self.tolerance * size / 4 and abs(estimate.value - exact) < 4 * error:
+            return self._close(case, index, tally, "inconclusive", _still_running(estimate, tally))
         bias = resolved_bias(case.values, case.errors)
         stderr, discrepancy = math.hypot(error, bias), abs(estimate.value - exact)
         resolution = Z_LIMIT * stderr / size if size else 0.0
@@ -243,6 +242,13 @@ class Trial:
             dt=tally.dts[index],
             seed=self.settings.seed,
         )
+
+
+def _still_running(estimate: Estimate, tally: Tally) -> str:
+    return (
+        f"{estimate.stopped:,} of {tally.paths:,} paths were still running when stopped: the mean "
+        "time is infinite, or too long to simulate. Raise t_max or budget, or use .verify()."
+    )
 
 
 def _percent(share: float) -> str:

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
+import numpy as np
+
 from derive.display import Summary
 
 Verdict: TypeAlias = Literal["passed", "failed", "inconclusive"]
@@ -90,4 +92,17 @@ def is_refuted(exact: float, values: Sequence[float], errors: Sequence[float]) -
     return (
         towards * (exact - fine) > Z_LIMIT * errors[-1] + allowance
         and towards * (exact - middle) > Z_LIMIT * errors[-2]
+        and not _creeps_towards(exact, values[-5:], errors[-5:])
     )
+
+
+def _creeps_towards(exact: float, values: Sequence[float], errors: Sequence[float]) -> bool:
+    """Whether a trend like the square root of the step is seen, and could end at the formula."""
+    if min(errors) == 0:
+        return False
+    root_steps, unit = 0.5 ** (np.arange(len(values)) / 2), errors[-1]
+    offsets = (np.array(values) - exact) / math.copysign(unit, values[-1] - exact)
+    weights = unit / np.array(errors)
+    (slope, limit), covariance = np.polyfit(root_steps, offsets, 1, w=weights, cov="unscaled")
+    slope_error, limit_error = np.sqrt(np.diag(covariance))
+    return bool(slope > 2 * slope_error and limit < Z_LIMIT * limit_error)

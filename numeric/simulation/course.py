@@ -1,6 +1,7 @@
 """The survey of a scalar simulation: its ends, its scales, and from those its kernel."""
 
 import math
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from codegen.kernel.design import SIDES, Design, Kind, Observer, Status
-from derive.errors import InputError, ModelError
+from derive.errors import AccuracyWarning, InputError, ModelError
 from derive.expressions import as_float, substitute
 from numeric.simulation import edges, scales
 from numeric.simulation.edges import End, Germ
@@ -196,7 +197,8 @@ class Course:
         if settings.dt is None:
             dt, longest = self.own_steps()
         else:
-            dt, longest = settings.dt, math.inf if has_cutoffs else settings.dt
+            dt = self._short_enough(settings.dt)
+            longest = math.inf if has_cutoffs else dt
         dt *= refinement
         lower, upper = self.ends
         design = Design(
@@ -209,6 +211,8 @@ class Course:
             cutoffs=has_cutoffs,
             observers=tuple(observers),
         )
+        if not design.is_paced:
+            self._warn_if_unstable(dt)
         stops = np.array([self.span]) if stops is None else stops
         numbers = common_inputs([self.x0], dt, stops, settings.seed, stream, max_steps) | {
             "start status": self.start_status,
@@ -232,6 +236,26 @@ class Course:
         return Job(
             design, numbers | model.inputs(self._places()) | dict(inputs or {}), outputs or {}
         )
+
+    def _short_enough(self, dt: float) -> float:
+        """A given step, shortened if it could feel both ends: the bridge treats one at a time."""
+        if not all(end.kind in (Kind.ABSORBING, Kind.REFLECTING) for end in self.ends):
+            return dt
+        noise = np.median(self.model.noise(scales.interior(*self.home, 9)))
+        return min(dt, (self.length / noise) ** 2 / 16) if 0 < noise < math.inf else dt
+
+    def _warn_if_unstable(self, dt: float) -> None:
+        stride = self.model.noise(self.x0) * math.sqrt(dt) + 1e-6 * self.length
+        x = np.clip(self.x0 + np.array([-1, 1]) * stride, *(end.position for end in self.ends))
+        with np.errstate(all="ignore"):
+            rate = -(np.diff(self.model.drift(x)) / np.diff(x))[0]
+        if 2 < rate * min(dt, self.span) < math.inf:
+            warnings.warn(
+                f"dt = {dt:g} is over twice the relaxation time at the start, {1 / rate:.3g}, so "
+                "the scheme is unstable. Give a much shorter dt, or none.",
+                AccuracyWarning,
+                stacklevel=4,
+            )
 
     def _shape_of(self, end: End) -> Any:
         return None if end.moving is None else self.model.formulas.shape(end.moving)

@@ -14,6 +14,8 @@ from derive.sde import SDE
 from numeric.simulation.samples import ExitSample, LastZeroSample, PathSample
 from numeric.simulation.settings import DEFAULT_PATHS, Settings, whole_number
 
+_MAX_PLANNED_STEPS = 1e13  # beyond this, rounding spoils the clock
+
 
 def simulate(
     sde: SDE,
@@ -46,12 +48,12 @@ def simulate(
     from codegen.kernel.observers import Saving
     from numeric.simulation import course, model, outcomes, running, systems
 
-    _require(sde, SDE, "simulate")
+    require_kind(sde, SDE, "simulate")
     settings = Settings.read(dt, paths, seed, method, workers, executor, progress, chunk_size)
     values = read_parameters(sde, params)
-    t0, t1 = _read_span(t_span, values)
+    t0, t1 = _read_span(t_span, values, settings.dt)
     start = _read_start(sde, x0, values)
-    running.require_room(settings.paths, len(save_at) if _is_list(save_at) else 1)
+    running.require_room(settings.paths, len(save_at) if is_list(save_at) else 1)
     times = np.array([t1]) if save_at is None else _read_times(save_at, t0, t1, values)
     skipped = int(times[0] == t0)
     stops = np.union1d(times[skipped:], t1) - t0
@@ -103,7 +105,7 @@ def simulate_exit(
     """
     from numeric.simulation import course, model, outcomes, running
 
-    _require(exit, Exit, "simulate_exit")
+    require_kind(exit, Exit, "simulate_exit")
     exit.sde.require_scalar("simulate_exit")
     settings = Settings.read(dt, paths, seed, method, workers, executor, progress, chunk_size)
     values = read_parameters(exit, params)
@@ -150,17 +152,20 @@ def simulate_last_zero(
     from codegen.kernel.observers import LastZero
     from numeric.simulation import course, model, outcomes, running
 
-    _require(sde, SDE, "simulate_last_zero")
+    require_kind(sde, SDE, "simulate_last_zero")
     sde.require_scalar("simulate_last_zero")
     settings = Settings.read(dt, paths, seed, method, workers, executor, progress, chunk_size)
     values = read_parameters(sde, params)
-    t0, t1 = _read_span(t_span, values)
+    t0, t1 = _read_span(t_span, values, settings.dt)
     (start,) = _read_start(sde, x0, values)
     free = course.Course(model.Model(sde, values, t0), start, span=t1 - t0)
     job = free.job(settings, [LastZero()], {"origin": 0.0}, {"last zero": 1})
     arrays = running.collect(job, settings)
     fields = outcomes.report(job, settings, arrays)
     time, final = arrays["last zero"][:, 0], arrays["final"][:, 0]
+    for end in free.ends:
+        if end.position == 0 and not end.dimension < 2 - 1e-4:  # never reached, however near
+            time[:] = t0 if start == 0 else math.nan
     time[final == 0] = t1  # absorbed there
     has_zero = ~np.isnan(time)
     time = np.where(has_zero, np.clip(time, t0, t1), t0)
@@ -168,13 +173,15 @@ def simulate_last_zero(
     return LastZeroSample(time=time, has_zero=has_zero, final=final, **fields)
 
 
-def _require(problem: Any, kind: type, caller: str) -> None:
+def require_kind(problem: Any, kind: type, caller: str) -> None:
+    """Refuse a problem of the wrong type."""
     if not isinstance(problem, kind):
         remedy = (
             "its .sde" if hasattr(problem, "sde") and kind is SDE else f"sj.{kind.__name__}(...)"
         )
+        wanted = ("an " if kind in (SDE, Exit) else "a ") + kind.__name__
         raise InputError(
-            f"{caller} takes an {kind.__name__}, not this {type(problem).__name__}. Give {remedy}."
+            f"{caller} takes {wanted}, not this {type(problem).__name__}. Give {remedy}."
         )
 
 
@@ -192,21 +199,24 @@ def read_time_limit(t_max: ExprLike, values: Mapping[str, Any]) -> float:
     return limit
 
 
-def _is_list(value: Any) -> bool:
+def is_list(value: Any) -> bool:
+    """Whether a value is several values."""
     return isinstance(value, list | tuple | range) or bool(getattr(value, "shape", ()))
 
 
-def _read_span(t_span: Any, values: Mapping[str, Any]) -> tuple[float, float]:
-    if not _is_list(t_span) or len(t_span) != 2:
+def _read_span(t_span: Any, values: Mapping[str, Any], dt: float | None) -> tuple[float, float]:
+    if not is_list(t_span) or len(t_span) != 2:
         raise InputError("t_span must be two times. Write, for example, (0, 10).")
     t0, t1 = (as_float(time, "a time in t_span", values) for time in t_span)
     if not -math.inf < t0 < t1 < math.inf:
         raise InputError(f"t_span is ({t0:g}, {t1:g}). Give two finite times, the earlier first.")
+    if dt is not None and (t1 - t0) / dt > _MAX_PLANNED_STEPS:
+        raise InputError(f"Each path would take {(t1 - t0) / dt:.1e} steps. Give a longer dt.")
     return t0, t1
 
 
 def _read_start(sde: SDE, x0: Any, values: Mapping[str, Any]) -> list[float]:
-    given = list(x0) if _is_list(x0) else [x0]
+    given = list(x0) if is_list(x0) else [x0]
     if len(given) != len(sde.states):
         names = ", ".join(state.name for state in sde.states)
         raise InputError(f"The start has {len(given)} values. Give one for each of: {names}.")
@@ -220,7 +230,7 @@ def _read_times(save_at: Any, t0: float, t1: float, values: Mapping[str, Any]) -
     try:
         times = np.array(save_at, dtype=float, ndmin=1)
     except (TypeError, ValueError):
-        listed = save_at if _is_list(save_at) else [save_at]
+        listed = save_at if is_list(save_at) else [save_at]
         times = np.array([as_float(time, "a time in save_at", values) for time in listed])
     slack = 1e-12 * (t1 - t0)  # np.arange and sums overshoot by rounding
     inside = (
