@@ -21,7 +21,7 @@ class Coefficients:
 
     def __init__(self, drift: sp.Expr, noise: sp.Expr, origin: sp.Expr = sp.S.Zero, sign: int = 1):
         self._drift, self._noise = (
-            _function(_from_origin(p, origin, sign)) for p in (drift, noise)
+            generated(_from_origin(p, origin, sign)) for p in (drift, noise)
         )
 
     def __call__(self, distance: Array | float, time: Array | float) -> tuple[Array, Array]:
@@ -30,7 +30,8 @@ class Coefficients:
 
 
 @lru_cache(maxsize=32)
-def _function(expression: sp.Expr) -> Callable[..., Array]:
+def generated(expression: sp.Expr) -> Callable[..., Array]:
+    """The expression as a function of (x, t)."""
     if expression.is_number:
         value = float(expression)
         return lambda distance, time: np.full(np.broadcast(distance, time).shape, value)

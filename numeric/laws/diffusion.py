@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
 
@@ -12,108 +10,13 @@ import sympy as sp
 
 from codegen.functions import vectorize
 from derive.errors import InputError, ModelError
-from derive.expressions import as_expr, substitute, t, x
-from derive.sde import SDE
+from derive.expressions import t, x
 from numeric.laws import landmarks
 from numeric.laws.basis import Array
-from numeric.laws.chart import Chart, Coefficients, Log, Logit, Sinh
+from numeric.laws.chart import Chart, Log, Logit, Sinh
 from numeric.laws.ends import End, Fate, distant_end, is_singular, runs_away
 from numeric.laws.equation import Equation, OfTime, constant
-
-SIDES = ("lower", "upper")
-
-
-@dataclass(frozen=True)
-class Model:
-    """A scalar SDE with no parameters left, in x and t, on the times from 0 to `span`."""
-
-    drift: sp.Expr
-    noise: sp.Expr
-    start: sp.Expr
-    span: float
-    epoch: float  # the user's time at t = 0
-
-    @classmethod
-    def of(
-        cls, sde: SDE, values: Mapping[str, sp.Expr], start: sp.Expr, t0: sp.Expr, span: float
-    ) -> Model:
-        """The model with `values` put in, and its clock set to 0 at t0."""
-        names = {**values, sde.state.name: x, sde.time.name: t + t0}
-        drift, noise = substitute(sde.drift, names), substitute(sde.noise, names)
-        if sp.Tuple(drift, noise).has(sp.nan, sp.zoo, sp.I):
-            raise ModelError("These values make the model undefined or complex. Check `params`.")
-        if noise == 0:
-            raise ModelError("The noise is zero, so there is no law to find. Give a noise.")
-        return cls(drift, noise, start, span, float(t0))
-
-    @cached_property
-    def field(self) -> Coefficients:
-        """The drift and the diffusivity at (x, t)."""
-        return Coefficients(self.drift, self.noise)
-
-    @cached_property
-    def switches(self) -> set[sp.Expr]:
-        """Expressions that change sign where the model is not smooth, or the noise vanishes."""
-        found = landmarks.switches(sp.Tuple(self.drift, self.noise))
-        return found | set(landmarks.factors(self.noise))
-
-    @property
-    def centre(self) -> float:
-        """The start, if that is finite."""
-        return float(self.start) if self.start.is_finite else 0.0
-
-    def bumps(self, low: float, high: float) -> Array:
-        """Places in (low, high) that fence in each narrow feature of the model."""
-        parts = sp.Tuple(self.drift, self.noise)
-        if all(part.is_polynomial(x) for part in parts):
-            return np.empty(0)
-        known = [self.centre, *(end for end in (low, high) if np.isfinite(end))]
-        fences = [
-            centre + width * np.array([-64, -16, -4, 0, 4, 16, 64])
-            for centre, width in landmarks.bumps(parts, x, landmarks.ladder(low, high, self.centre))
-            if 64 * width < np.ptp([centre, *known])
-        ]
-        places = landmarks.nearest(fences, self.centre)
-        return places[(places > low) & (places < high)]
-
-    def sample_times(self, until: float) -> Array:
-        """A few times at which to probe the model, irrational so as to miss its switches."""
-        varies = self.drift.has(t) or self.noise.has(t)
-        shares = np.array([1e-5, 1e-3, 0.04, 0.3, 0.7, 1.2, 1.8, 2.4, 3.1]) / np.pi
-        return until * shares if varies else np.array([until])
-
-    def check_defined(self, lower: float, upper: float, times: Array) -> None:
-        """Refuse a model that at some time is undefined all about the start."""
-        step = min(upper - lower, abs(self.centre) or 1.0) / np.pi
-        points = np.clip(self.centre + step * np.array([[-1.0], [0.0], [1.0]]), lower, upper)
-        f, D = self.field(points, times)
-        for time in times[np.isnan(f + D).all(axis=0)]:
-            raise ModelError(
-                f"The drift or the noise is undefined near the start, at the time "
-                f"{self.epoch + time:.3g}. Check the model, or shorten the span."
-            )
-
-    def kinks(self, low: float, high: float) -> Array:
-        """The fixed places in (low, high) where the model is not smooth."""
-        fixed = [vectorize([x], s) for s in self.switches if s.free_symbols == {x}]
-        points = landmarks.ladder(low, high, self.centre) if fixed else np.empty(0)
-        return landmarks.nearest((landmarks.roots(s, points) for s in fixed), self.centre)
-
-    def exact(self, kink: float) -> sp.Expr:
-        """A kink as an exact number: the root of a linear switch where that is what it is."""
-        fixed = (s for s in self.switches if s.free_symbols == {x})
-        roots = (root for switch in fixed for root in _linear_roots(switch))
-        close = (root for root in roots if abs(float(root) - kink) <= 4 * np.spacing(abs(kink)))
-        return next(close, as_expr(kink)) if np.isfinite(kink) else sp.oo * int(np.sign(kink))
-
-    def walls(self, kinks: Array, times: Array) -> Array:
-        """The kinks at which the noise vanishes or a coefficient blows up."""
-        scales = np.abs(kinks - self.centre)
-        found = [
-            any(is_singular(self.field, kink, sign * (scale or 1.0), times) for sign in (-1, 1))
-            for kink, scale in zip(kinks, scales, strict=True)
-        ]
-        return kinks[np.array(found, dtype=bool)]
+from numeric.laws.model import Model
 
 
 class Diffusion:
@@ -134,6 +37,8 @@ class Diffusion:
         self.first = np.array([_course(bound)(np.zeros(1))[0] for bound in self.bounds])
         self._check_start()
         is_open = np.logical_and.accumulate(courses[0] < courses[1])
+        if not is_open.all() and np.isnan(courses[:, is_open.sum()]).any():
+            self._check_closes(self._grid[is_open.sum() - 1 :][:2])
         self.times = model.sample_times(self._grid[is_open][-1])
         self.reach = courses[0, is_open].min(), courses[1, is_open].max()
 
@@ -161,6 +66,13 @@ class Diffusion:
                 f"The start {start:g} is outside the interval from {lower:g} to {upper:g}. "
                 "Start between the ends."
             )
+
+    def _check_closes(self, around: Array) -> None:
+        """An end may cease to be defined only where it meets the other."""
+        gap = _gap(*map(_course, self.bounds))
+        last = landmarks.roots(lambda time: np.where(np.isnan(gap(time)), -1, 1), around)
+        if not np.abs(gap(last * (1 - 1e-14))) < 1e-3 * np.ptp(self.first) < np.inf:
+            raise ModelError(f"An end is undefined after t = {last[0]:.6g}. Lower t_max to that.")
 
     def _choose_chart(self) -> Chart:
         model, (lower, upper) = self.model, self.bounds
@@ -229,7 +141,7 @@ class Diffusion:
     @cached_property
     def _moving_kinks(self) -> list[OfTime]:
         both = (s for s in self.model.switches if s.free_symbols == {x, t})
-        return [self._track(root) for root in {r for s in both for r in _linear_roots(s)}]
+        return [self._track(root) for root in {r for s in both for r in landmarks.linear_roots(s)}]
 
     @cached_property
     def _fixed_kinks(self) -> Array:
@@ -296,13 +208,3 @@ def _gap(one: OfTime, other: OfTime) -> OfTime:
             return one(time) - other(time)
 
     return gap
-
-
-def _linear_roots(switch: sp.Expr) -> Iterator[sp.Expr]:
-    """Where a switch that is linear in x, or in the modulus of such a thing, may vanish."""
-    for sign in (1, -1):
-        branch = switch.xreplace(
-            {part: sign * part.args[0] for part in switch.atoms(sp.Abs) if part.has(x)}
-        )
-        if branch.is_polynomial(x) and not (slope := branch.diff(x)).has(x) and slope != 0:
-            yield -branch.subs(x, 0) / slope

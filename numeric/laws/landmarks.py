@@ -7,7 +7,7 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from codegen.functions import vectorize
-from derive.expressions import derivative
+from derive.expressions import derivative, x
 from numeric.laws.basis import Array
 
 MAX_PLACES = 200
@@ -120,3 +120,13 @@ def bumps(
         for centre, row in zip(centres[:, 0], change, strict=True):
             if row[0] < 1e-3 and np.any(row > 1) and function(centre) != np.inf:
                 yield centre, _SCALES[np.argmax(row > 1)]
+
+
+def linear_roots(switch: sp.Expr) -> Iterator[sp.Expr]:
+    """Where a switch that is linear in x, or in the modulus of such a thing, may vanish."""
+    for sign in (1, -1):
+        branch = switch.xreplace(
+            {part: sign * part.args[0] for part in switch.atoms(sp.Abs) if part.has(x)}
+        )
+        if branch.is_polynomial(x) and not (slope := branch.diff(x)).has(x) and slope != 0:
+            yield -branch.subs(x, 0) / slope

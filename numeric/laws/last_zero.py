@@ -11,16 +11,17 @@ import numpy as np
 import sympy as sp
 
 from derive.errors import InputError, ModelError
-from derive.expressions import ExprLike, Values, as_expr, as_float, named_values, substitute
+from derive.expressions import ExprLike, Values, as_expr, as_float, substitute
 from derive.sde import SDE
 from numeric.laws.basis import Array, gauss, series, to_series
-from numeric.laws.diffusion import Diffusion, Model
+from numeric.laws.diffusion import Diffusion
 from numeric.laws.ends import Fate
 from numeric.laws.equation import Edge, Equation, constant
 from numeric.laws.forward import forward_march
 from numeric.laws.law import TimeLaw
 from numeric.laws.march import March, Resolution
 from numeric.laws.measure import Angle, Measure
+from numeric.laws.model import Model, read_params
 from numeric.laws.passage import Passages
 from numeric.laws.refinement import TOLERANCE, Estimate, Solution, read_tolerance, refine
 from numeric.laws.start import first_instant
@@ -49,8 +50,7 @@ def last_zero_law(
     if not isinstance(sde, SDE):
         raise InputError("last_zero_law needs an SDE. Give SDE(drift, noise).")
     sde.require_scalar("last_zero_law")
-    names = [symbol.name for symbol in sde.parameters]
-    values = named_values(params, names, names)
+    values = read_params(params, sde.parameters)
     if isinstance(t_span, str) or np.shape(t_span) != (2,):
         raise InputError("t_span is the first and the last time. Give a pair, such as (0, 1).")
     first, last = (as_float(time, "each time in t_span", values) for time in t_span)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from derive.display import Summary
 from derive.errors import AccuracyWarning, InputError, ModelError
+from derive.expressions import as_float
 from numeric.laws.basis import Array
 from numeric.laws.measure import Measure
 from numeric.laws.refinement import Estimate
@@ -201,7 +202,9 @@ def _variance(measure: Measure) -> float:
 
 def _numbers(values: Any, what: str) -> Array:
     try:
-        return np.asarray(values, dtype=float)
+        return np.asarray(
+            as_float(values, f"the {what}") if isinstance(values, str) else values, float
+        )
     except (TypeError, ValueError):
         raise InputError(f"Cannot read these {what}. Give a number or an array of them.") from None
 

@@ -8,18 +8,20 @@ import sympy as sp
 
 from derive.errors import InputError, ModelError
 from derive.exit import Exit
-from derive.expressions import ExprLike, Values, as_expr, as_float, named_values, substitute, t
+from derive.expressions import ExprLike, Values, as_expr, as_float, substitute, t
 from numeric.laws.basis import Array
 from numeric.laws.chart import Chart
-from numeric.laws.diffusion import SIDES, Diffusion, Model
-from numeric.laws.ends import Fate
+from numeric.laws.diffusion import Diffusion
+from numeric.laws.ends import End, Fate
 from numeric.laws.forward import forward_march
 from numeric.laws.law import TimeLaw
 from numeric.laws.march import March, Resolution
 from numeric.laws.measure import Clock, Measure
+from numeric.laws.model import Model, read_params
 from numeric.laws.modes import by_modes
 from numeric.laws.refinement import TOLERANCE, Estimate, Solution, read_tolerance, refine
 
+SIDES = ("lower", "upper")
 # The survival function keeps its relative accuracy down to this value.
 SURVIVAL_FLOOR = 1e-5
 
@@ -42,7 +44,7 @@ def passage_law(
     >>> collapsing = sj.Exit(sj.SDE("v"), "t/2 - 1", "1 - t/2")
     >>> law = sj.passage_law(collapsing, 0, 2, side="upper", params={"v": 1})
     >>> print(f"{law.mass:.4f} {law.mean():.4f}")
-    0.8089 0.4906
+    0.8161 0.4753
     """
     return passage_laws(exit, x0, t_max, [side], params=params, tolerance=tolerance)[0]
 
@@ -63,8 +65,7 @@ def passage_laws(
         if side not in (None, *SIDES):
             raise InputError(f"Unknown side {side!r}. Use 'lower', 'upper' or None.")
     exit.sde.require_scalar("passage_law")
-    names = [symbol.name for symbol in exit.parameters]
-    values = named_values(params, names, names)
+    values = read_params(params, exit.parameters)
     span = as_float(t_max, "t_max", values)
     if not 0 < span < np.inf:
         raise InputError(f"t_max is {span:g}. Give a positive, finite time.")
@@ -109,6 +110,7 @@ class Passages:
         if np.any(exits & diffusion.reflecting):
             raise ModelError("Paths that reach this end cannot come back. Leave out `reflecting`.")
         if np.any(at_once := exits & (diffusion.first == float(diffusion.model.start))):
+            _check_exit_at_once(diffusion, ends[int(at_once[1])])
             mass = float(at_once @ counted)
             return Solution(Measure.atom(clock, mass), elsewhere=1 - mass, last_time=0.0)
         if resolution not in self._marches:
@@ -116,6 +118,18 @@ class Passages:
             self._marches[resolution] = march.finish()
         solution = _outflow(self._marches[resolution], clock, fates, counted)
         return replace(solution, last_time=diffusion.closing_time())
+
+
+def _check_exit_at_once(diffusion: Diffusion, end: End) -> None:
+    """A path that starts on an end leaves at once, unless that end draws away faster than √t."""
+    if np.isfinite(diffusion.start):
+        instant = np.array([1e-20 * diffusion.model.span])
+        gap = abs(end.position(instant) - diffusion.start)
+        _, D = diffusion.chart.coefficients(np.array([diffusion.start]), instant)
+        if not gap <= 10 * np.sqrt(D * instant):
+            raise ModelError(
+                "Paths start on an end that outruns the noise. Start inside the interval."
+            )
 
 
 def _outflow(march: March, clock: Clock, fates: Array, counted: Array) -> Solution:

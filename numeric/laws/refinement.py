@@ -13,12 +13,13 @@ from numeric.laws.basis import Array
 from numeric.laws.march import Resolution
 from numeric.laws.measure import Measure
 
-# They differ in degree, stages, mesh, steps, first instant and cuts, so they share no error.
+# Neighbours differ in degree, stages, mesh, steps, first instant and cuts. (degree - 1) * stages
+# stays under 100: from there OpenBLAS uses threads, which on a busy machine is a hundredfold slower.
 RESOLUTIONS = (
     Resolution(10, 6, 1e-7),
     Resolution(12, 7, 3e-9),
-    Resolution(14, 8, 1e-10),
-    Resolution(16, 9, 5e-12),
+    Resolution(13, 8, 1e-10),
+    Resolution(15, 7, 5e-12),
 )
 TOLERANCE = 1e-6
 LEAST_ERROR = 2e-11

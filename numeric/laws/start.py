@@ -53,12 +53,10 @@ def first_instant(
     if (smooth := straight & (swelling < 10 * small)).any():
         chosen = smooth.argmax()
     else:
-        # The noise jumps here, or starts from nothing. A narrow enough bell is soon forgotten.
+        # The model jumps or is singular here. A narrow enough bell is soon forgotten.
         usable = np.flatnonzero(straight if straight.any() else fits)
-        chosen = usable[
-            np.argmin(np.abs(np.log(widths[usable] / widths[usable[0]] / small / 1e-3)))
-        ]
-        chosen = chosen if straight.any() else usable[-1]
+        narrow = widths[usable] < 1e-3 * small * widths[usable[0]]
+        chosen = usable[narrow.argmax() if narrow.any() else -1]
     centre = ends[on_edge][0, chosen] if on_edge.any() else start + shifts[chosen]
     return float(times[chosen]), Profile.bell(centre, widths[chosen], reach, resolution.degree)
 

@@ -77,8 +77,11 @@ def try_step(plan: Plan, shifts: Array) -> Trial | None:
     # counts as often, unless it is small relative to that content.
     turnover = 1 + plan.duration * step.rates
     allowed = np.clip(plan.relative_tolerance * held, tolerance / turnover, tolerance)
-    beside_watch = (profile.nodes[:-1] == plan.watch) | (profile.nodes[1:] == plan.watch)
-    in_space = allowed / np.where(beside_watch, SLOPE_MARGIN, 1)
+    # Where the slope falls steeply, as up a barrier, it is its small end that lets paths through.
+    near, far = np.abs(series(slopes[:, -1], np.array([[0.1], [0.9]])))
+    fall = np.fmax(np.sqrt(np.minimum(near, far) / np.maximum(near, far)), 1e-3)
+    in_space = np.clip(plan.relative_tolerance * held * fall, tolerance / turnover, tolerance)
+    in_space[(profile.nodes[:-1] == plan.watch) | (profile.nodes[1:] == plan.watch)] /= SLOPE_MARGIN
     demand = Demand(in_space, roughness(slopes).max(axis=1) / in_space, held * turnover / tolerance)
 
     radau = Radau(len(plan.times))

@@ -25,6 +25,8 @@ def _(law: TimeLaw, ax: Any, *, kind: str = "pdf", **style: Any) -> None:
     label = style.pop("label", f"{law.name} ({', '.join(notes)})" if notes else None)
     ax.plot(times, values, label=label, **style)
     ax.set(xlabel=f"{law.name} t" if is_first else "t", ylabel=LABELS[kind])
+    if is_first and _has_heavy_tail(law, times):
+        ax.set_xscale("log")
     if kind == "pdf":
         ax.set_ylim(0, max(top, 1.08 * _height(times, values)) or 1.0)
     if label:
@@ -41,6 +43,11 @@ def visible_times(law: TimeLaw) -> np.ndarray:
     margin = 0.15 * np.ptp(quantiles) or last - first
     low, high = max(quantiles[0] - margin, first), min(quantiles[-1] + margin, last)
     return np.union1d(np.linspace(low, high, 600), quantiles)
+
+
+def _has_heavy_tail(law: TimeLaw, times: np.ndarray) -> bool:
+    """Whether half of the mass would be squeezed into the first hundredth of the view."""
+    return bool(times[0] == 0 and law.cdf(times[-1] / 100) - law.atom > max(law.mass / 2, TAIL))
 
 
 def _height(times: np.ndarray, density: np.ndarray) -> float:
