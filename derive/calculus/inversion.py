@@ -67,7 +67,7 @@ def _holds_all(node: sp.Basic, function: sp.Expr, x: sp.Symbol) -> bool:
 
 
 def _single_occurrence(function: sp.Expr, x: sp.Symbol) -> sp.Expr:
-    """log(x) - log(1 - x) as one logarithm. Absolute values are of one sign on a model's domain."""
+    """log(x) - log(1 - x) as one logarithm."""
     constant, varying = expand(function).as_independent(x, as_Add=True)
     pairs = [term.as_independent(x, as_Add=False) for term in sp.Add.make_args(varying)]
     if len(pairs) > 1 and all(isinstance(part, sp.log) for _, part in pairs):
