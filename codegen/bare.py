@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from sympy.printing.numpy import NumPyPrinter
 
 from derive.expressions import ExprLike, as_expr, check_names, symbols_by_name
 
@@ -18,6 +19,18 @@ _PRINTABLE = (
 )
 
 
+class _Printer(NumPyPrinter):
+    """Writes small powers as products: NumPy's pow is slow, most of all on negative numbers."""
+
+    def __init__(self) -> None:
+        super().__init__({"fully_qualified_modules": False, "inline": True})
+
+    def _print_Pow(self, power: sp.Pow, rational: bool = False) -> str:
+        if not (power.exp.is_Integer and 2 < power.exp <= 16):
+            return str(super()._print_Pow(power, rational))
+        return f"(lambda b: {'*'.join('b' * int(power.exp))})({self._print(power.base)})"
+
+
 class Vectorized:
     """An expression as a function of arrays. The result is a new array of their common shape."""
 
@@ -29,7 +42,7 @@ class Vectorized:
             safe = {name: sp.Symbol(f"a{i}", real=True) for i, name in enumerate(names)}
             renamed = expression.xreplace({s: safe[s.name] for s in expression.free_symbols})
             self._function = sp.lambdify(
-                list(safe.values()), renamed, "numpy", cse=False, docstring_limit=0
+                list(safe.values()), renamed, "numpy", printer=_Printer(), docstring_limit=0
             )
         else:
             from codegen.functions import unchecked

@@ -14,7 +14,7 @@ from codegen.arithmetic import DOUBLES, decimals
 from codegen.evaluation import Evaluation, Shared
 from codegen.graph import Compiler, Node, walk
 from codegen.inputs import Inputs
-from derive.errors import InputError, RegimeWarning
+from derive.errors import InputError, RegimeWarning, SojournWarning
 from derive.expressions import ExprLike, as_expr, as_symbol, check_names, symbols_by_name
 from derive.result import Requirement, Result
 
@@ -89,9 +89,11 @@ class Formula:
         """The first form as SymPy evaluates it, for a real value with complex parts."""
         return None if self.first.integrates else self._compiler.by_sympy(self.source.forms[0])
 
-    def check(self, inputs: Inputs) -> list[RegimeWarning]:
+    def check(self, inputs: Inputs) -> dict[str, SojournWarning]:
         """Refuse arguments for which the formula does not hold; list those that only warn."""
-        extra, found = inputs.digits_to_separate(), []
+        extra, found = inputs.digits_to_separate(), dict[str, SojournWarning]()
+        if not self.requirements:
+            return found
         A = decimals(20 + extra, 18) if extra else DOUBLES
         with A.active():
             evaluation = Evaluation(A, inputs.arguments(A), Shared(self.memo))
@@ -103,7 +105,7 @@ class Formula:
                 message = requirement.message + (f" (This is so{place}.)" if place else "")
                 if not requirement.warns:
                     raise InputError(message)
-                found.append(RegimeWarning(message))
+                found[requirement.message] = RegimeWarning(message)
         return found
 
 

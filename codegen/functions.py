@@ -6,25 +6,24 @@ import math
 import numbers
 import warnings
 from collections.abc import Mapping, Sequence
-from decimal import Decimal
 from typing import Any, NamedTuple
 
-import mpmath
 import numpy as np
 import sympy as sp
 
 from codegen import inputs as reading
-from codegen.arithmetic import decimals
+from codegen.answers import Goal
 from codegen.bare import vectorize
+from codegen.digits import in_mpmath
 from codegen.formula import Formula, Source
 from codegen.inputs import Inputs
-from codegen.ladder import Answers, Goal, Ladder
+from codegen.ladder import Ladder
 from derive.errors import AccuracyError, AccuracyWarning, InputError, SojournWarning
 from derive.expressions import ExprLike, Values, check_names, symbols_by_name
 
 __all__ = ["Estimate", "Function", "evaluate", "lambdify", "vectorize"]
 
-MAX_DIGITS = 1000
+MAX_DIGITS, MAX_INTEGRAL_DIGITS = 1000, 400
 BATCH = 16_384  # points evaluated together: few enough to stay in the processor's cache
 
 
@@ -35,37 +34,16 @@ class Estimate(NamedTuple):
     error: Any
 
 
-class Digits(mpmath.mpf):
-    """An mpmath number that prints its own digits, whatever mpmath's precision is."""
-
-    __slots__ = ("digits",)
-    digits: int
-
-    def __str__(self) -> str:
-        return str(mpmath.libmp.to_str(self._mpf_, self.digits))
-
-    def __repr__(self) -> str:
-        return f"mpf('{self}')"
-
-    def __format__(self, specification: str) -> str:
-        return format(Decimal(str(self)), specification) if specification else str(self)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _digits, (self._mpf_, self.digits)
-
-
-def _digits(raw: tuple[int, ...], digits: int) -> Digits:
-    number = object.__new__(Digits)
-    number._mpf_, number.digits = raw, digits
-    return number
-
-
 class Function:
     """A formula as a function of `args`. Made by `lambdify`."""
 
     def __init__(self, args: Sequence[str], source: Source, goal: Goal) -> None:
         self.args, self._source, self._goal = tuple(args), source, goal
         self._formula = Formula(self.args, source)
+        if self._formula.first.integrates and (goal.digits or 0) > MAX_INTEGRAL_DIGITS:
+            raise InputError(
+                f"Integrals are computed to {MAX_INTEGRAL_DIGITS} digits at most. Ask for fewer."
+            )
 
     def __call__(self, /, *values: Any, **named: Any) -> Any:
         """The value at these arguments, which broadcast together."""
@@ -101,19 +79,22 @@ class Function:
         inputs = Inputs(columns, formula.constants).with_given_constants()
         value = np.full(math.prod(shape), math.nan, dtype=object if goal.digits else float)
         error = value.copy()
-        notes: dict[Any, SojournWarning] = {}
+        notes: dict[str, SojournWarning] = {}  # one of each kind
         for points in self._batches(inputs, len(value)):
             batch = inputs.take(points)
-            for warning in formula.check(batch):
-                notes.setdefault(str(warning).partition(" (This")[0], warning)
+            notes = formula.check(batch) | notes
             answers = Ladder(formula, batch, len(points), goal).climb()
             if not (goal.hardware_only or answers.are_clean()):
-                notes = self._shortfalls(answers, batch) | notes
+                for point, message in answers.shortfalls():
+                    text = f"The value{batch.describe(point, self.args)} {message}"
+                    if goal.digits is not None:
+                        raise AccuracyError(text)
+                    notes.setdefault(message[:20], AccuracyWarning(text))
             value[points], error[points] = answers.value, answers.error
         for warning in notes.values():
             warnings.warn(warning, stacklevel=3)
         if goal.digits is not None:
-            value, error = _in_mpmath(value, goal.digits), _in_mpmath(error, 3)
+            value, error = in_mpmath(value, goal.digits), in_mpmath(error, 3)
         if not shape:
             return Estimate(value.item(), error.item())
         return Estimate(value.reshape(shape), error.reshape(shape))
@@ -129,50 +110,6 @@ class Function:
             if (missing := np.isnan(column.doubles)).any():
                 points = points[~np.broadcast_to(missing, count)[points]]
         return [points[start : start + BATCH] for start in range(0, len(points), BATCH)]
-
-    def _shortfalls(self, answers: Answers, inputs: Inputs) -> dict[Any, SojournWarning]:
-        """Blank out values with no correct digit, and say what fell short."""
-        missed = ~answers.done
-        vague = missed & ~answers.near_zero & ~(answers.log_relative_error < -1)
-        worst = answers.log_relative_error[missed & ~vague & ~answers.near_zero].max(
-            initial=-np.inf
-        )
-        answers.value[vague | answers.negative] = math.nan
-        notes: dict[Any, SojournWarning] = {}
-        for kind, (points, message) in enumerate(
-            (
-                (answers.overflowed, "is too large for a double. Use log=True, or digits=."),
-                (answers.negative, "is negative, so it has no logarithm. Use log=False."),
-                (
-                    vague,
-                    "could not be found: it is undefined or complex there, or an integral does not "
-                    "settle. Check the arguments, and the integrand for poles and endless oscillation.",
-                ),
-                (
-                    missed & answers.near_zero,
-                    "cannot be told from 0, as its terms cancel. Rewrite it without the cancellation.",
-                ),
-                (
-                    missed & ~vague & ~answers.near_zero,
-                    f"missed its tolerance: the relative error may be 1e{np.ceil(worst / math.log(10)):.0f}. "
-                    "An integrand may oscillate too much, or decay too slowly. Shorten the interval, "
-                    "or ask for fewer digits.",
-                ),
-            )
-        ):
-            if points.any():
-                text = f"The value{inputs.describe(int(np.argmax(points)), self.args)} {message}"
-                if self._goal.digits is not None:
-                    raise AccuracyError(text)
-                notes[kind] = AccuracyWarning(text)
-        return notes
-
-
-def _in_mpmath(values: np.ndarray, digits: int) -> np.ndarray:
-    A, converted = decimals(digits + 5, digits), np.empty(len(values), dtype=object)
-    with A.active():
-        converted[:] = [_digits(A.to_mp(+value, A.mp)._mpf_, digits) for value in values]
-    return converted
 
 
 def _goal(digits: Any, log: bool) -> Goal:

@@ -6,7 +6,7 @@ different bound names is computed once.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -65,6 +65,10 @@ def walk(*roots: Node, into_integrals: bool = True) -> Iterator[Node]:
         yield from visit(root)
 
 
+def _is_arithmetic(e: sp.Basic) -> bool:
+    return all(isinstance(part, _ARITHMETIC) for part in sp.preorder_traversal(e))
+
+
 def _is_complex(e: sp.Basic) -> bool:
     return isinstance(e, sp.Expr) and e.has(sp.I) and not e.has(sp.Integral, sp.Piecewise)
 
@@ -76,9 +80,15 @@ class Scope(NamedTuple):
 
 
 class Compiler:
-    """Builds nodes for expressions in the arguments `names`."""
+    """Builds nodes for expressions in the arguments `names`.
 
-    def __init__(self, names: Sequence[str]) -> None:
+    `substitute` may give an equal expression to compile in place of a function.
+    """
+
+    def __init__(
+        self, names: Sequence[str], substitute: Callable[[Any], Any] = lambda e: None
+    ) -> None:
+        self._substitute = substitute
         self._slots = {name: slot for slot, name in enumerate(names)}
         self._nodes: dict[tuple[Any, ...], Node] = {}
         self._compiled: dict[tuple[sp.Basic, Scope], Node] = {}
@@ -112,7 +122,7 @@ class Compiler:
             return self._symbol(e, scope)
         if e.is_Rational and e.p and abs(e.p.bit_length() - e.q.bit_length()) > 900:
             return self._node("vast", data=e)
-        if all(isinstance(part, _ARITHMETIC) for part in sp.preorder_traversal(e)):
+        if _is_arithmetic(e):
             return self._node("constant", data=e)
         if _is_complex(e):
             return self.by_sympy(e, scope)
@@ -124,7 +134,12 @@ class Compiler:
             return node
         if e.is_Add or e.is_Mul:
             # Fixed parts first, so that they are combined as scalars.
-            parts = sorted(nodes(*e.args), key=lambda part: (part.varies, bool(part.slots)))
+            numbers = [arg for arg in e.args if _is_arithmetic(arg)]
+            others = [arg for arg in e.args if arg not in numbers]
+            merged = [e.func(*numbers)] if numbers else []
+            parts = sorted(
+                nodes(*merged, *others), key=lambda part: (part.varies, bool(part.slots))
+            )
             return self._node("add" if e.is_Add else "multiply", parts)
         if scope.variable and (factored := rewrites.factored(e, scope.variable)) is not None:
             return self.compile(factored, scope)
@@ -203,6 +218,8 @@ class Compiler:
             symbols = tuple(sp.ordered(sp.Tuple(*fixed).free_symbols))
             parts = [self.compile(part, scope) for part in (*symbols, *e.args[len(fixed) :])]
             return self._node("registered", parts, (type(e), fixed, symbols))
+        if (equal := self._substitute(e)) is not None:
+            return self.compile(equal, scope)
         if isinstance(e, sp.hyper):
             parts = [self.compile(part, scope) for part in (*e.ap, *e.bq, e.argument)]
             return self._node("function", parts, ("hyper", len(e.ap)))

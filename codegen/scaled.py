@@ -224,6 +224,7 @@ def polynomial(y: Scaled, coefficients: list[Scaled], A: Arithmetic) -> Scaled:
             value, bound = value * y.mantissa, bound * size
             slope = slope * size if k else slope
         if c or c_error:
-            value, bound = value + c, bound + (c_error + (k + 1) * A.unit * abs(c))
+            value, bound = value + c, bound + (c_error + max(k, 1) * A.unit * abs(c))
             slope = slope + k * abs(c)
-    return settled(Scaled(value, None, bound + slope * y.error), A)
+    error = bound + slope * y.error + A.unit * abs(value)  # the last term shows an overflow
+    return settled(Scaled(value, None, error), A)

@@ -83,14 +83,15 @@ class Costs:
         mild = (self._severity < 0.55 * tolerance) & (self._severity > -np.inf)
         return np.where(self.of_defect > tolerance, np.where(mild, 2, 4), 1)
 
-    def of_remainder(self, p: int) -> float:
-        """The cost of the error in what lies beyond the open panel p."""
+    def of_remainder(self, p: int, *, whole: bool = False) -> float:
+        """The cost of the error in what lies beyond the open panel p, or of the whole of it."""
         sweep = self.sweep
         tail, row = sweep.tails[p], sweep.row(p)
         if not tail.decay:
             return np.inf
         gap = float(tail.remainder.exponent[0] - sweep.panel_exponent[row])
-        size = sweep.A.log_size(tail.remainder.error)[0] + gap + sweep.lift[row]
+        value, _, error = tail.remainder
+        size = sweep.A.log_size(error + abs(value) if whole else error)[0] + gap + sweep.lift[row]
         return float(self._weight[p - sweep.span.start] + size)
 
     def of_noise(self, p: int) -> float:

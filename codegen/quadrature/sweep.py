@@ -76,7 +76,7 @@ class Sweep:
         """Add to a panel's total, and to the integral within it if the extra comes first."""
         A, panels, at = self.A, self.panels, slice(row, row + 1)
         smallest = panels.offset.exponent[row] if first else panels.total.exponent[row]
-        if extra.exponent[0] < smallest - 10 * A.digits and extra.mantissa[0] == 0:
+        if extra.exponent[0] < smallest - 10 * A.digits and abs(extra.mantissa[0]) < A.inf:
             return
         for target in (panels.total, panels.offset) if first else (panels.total,):
             target.put(at, scaled.add(target.take(at), extra, A), A)

@@ -1,14 +1,14 @@
 """What lies beyond the last panel at a singular or infinite end.
 
 On a graded panel a power law is an exponential, so the remainder is the last value over its rate
-of decay. A ray is deepened until that remainder is negligible. Only where it can go no deeper is
-the remainder added in, or the integral declared infinite.
+of decay. The law may yet change further out, so a ray is deepened until that remainder is
+negligible or it can go no deeper. Only then is an integral declared infinite.
 """
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,27 +44,24 @@ def tail(f: Scaled, mesh: Mesh, p: int, rule: Rule) -> Tail:
     inner, outer = (A.log(abs(m[:2] / m[1:])) + (e[:2] - e[1:])) / (t[1:] - t[:2])
     noise, flat = (errors / abs(m)).sum(), FLAT * octaves
     decay = 2 * float(outer) / octaves if float(outer - 2 * noise) > flat else 0.0
-    at_edge = e[2:] - outer * (1 - t[2]) if decay else e[2:]
-    if mesh.ray[p] not in mesh.final:
-        return Tail(Scaled(nothing, at_edge, abs(m[2:]) * (2 / outer if decay else 1)), decay)
-
     one_sign = (f.mantissa > 0).all() or (f.mantissa < 0).all()
-    if one_sign and not decay and float(outer + 2 * noise) <= 2 * flat:
-        early = A.hardware and mesh.ray[p] in mesh.overflowed and mesh.depth(p) < 60
-        return Tail(Scaled(m[2:] * A.inf, nothing, A.full(1, A.inf if early else A.zero)), 0.0)
-    if not (one_sign and decay):
-        return Tail(Scaled(nothing, e[2:], abs(f.mantissa).max(keepdims=True) * 10**6), 0.0)
-    at_limit = mesh.depth(p) >= 900
-    if at_limit and _falls_like_reciprocal(float(inner), float(outer), A.floats(t)):
+    ray, at_limit = mesh.ray[p], mesh.depth(p) >= 900
+    if one_sign and decay and at_limit and _falls_like_reciprocal(inner, outer, A.floats(t)):
         return Tail(Scaled(m[2:] * A.inf, nothing, nothing), 0.0)
-    value = m[2:] / outer
-    doubt = (2 * abs(outer - inner) + 2 * noise) * (1 + 1 / outer) / outer + noise
-    remainder = Scaled(value, at_edge, abs(value) * doubt)
-    return Tail(remainder, decay, at_limit)
+    if decay:
+        value, doubt = m[2:] / outer, (2 * abs(outer - inner) + 2 * noise) * (1 + 1 / outer) / outer
+        doubt = doubt + noise if one_sign else abs(f.mantissa).max() / abs(m[2])
+        return Tail(Scaled(value, e[2:] - outer * (1 - t[2]), abs(value) * doubt), decay, at_limit)
+    if ray in mesh.final and one_sign and float(outer + 2 * noise) <= 2 * flat:
+        early = A.hardware and ray in mesh.overflowed and mesh.depth(p) < 60
+        return Tail(Scaled(m[2:] * A.inf, nothing, A.full(1, A.inf if early else A.zero)), 0.0)
+    unknown = abs(f.mantissa).max(keepdims=True) * (10**6 if ray in mesh.final else 1)
+    return Tail(Scaled(nothing, e[2:], unknown), 0.0)
 
 
-def _falls_like_reciprocal(inner: float, outer: float, t: np.ndarray) -> bool:
-    """Whether two rates of decay fit (t + c)**-k with k <= 1, as for 1/(y log y), which diverges."""
+def _falls_like_reciprocal(inner: Any, outer: Any, t: np.ndarray) -> bool:
+    """Whether two rates of decay fit (t + c)**-k with k <= 1: the divergent 1/(y log y)."""
+    inner, outer = float(inner), float(outer)
     if inner < 1.01 * outer:
         return False
     low, high = 1.0, 1e3
@@ -78,9 +75,9 @@ def _falls_like_reciprocal(inner: float, outer: float, t: np.ndarray) -> bool:
 def cut_overflow(mesh: Mesh, f: Scaled, span: range, rule: Rule) -> bool:
     """End each ray before the integrand overflows. False if it does so nowhere."""
     A, depths = rule.A, {}
+    moderate = not mesh.open_side or abs(f.exponent).max() < LARGEST_EXPONENT
     for p, side in mesh.open_side.items():
-        last = p, -(side > 0)
-        if p not in span or (f.error[last] < A.inf and abs(f.exponent[last]) < LARGEST_EXPONENT):
+        if p not in span or (moderate and f.error[p, -(side > 0)] < A.inf):
             continue
         panels = np.array(mesh.outward(p))
         finite = A.finite(f.error[panels])[:, ::side].ravel()
@@ -104,7 +101,7 @@ def move_open_ends(mesh: Mesh, sweeps: list[Costs], beyond: list[int], tolerance
         for p, found in costs.sweep.tails.items():
             if not (found.decay and costs.of_noise(p) < tolerance + math.log(100)):
                 cuts |= _without_noise(mesh, costs.parts[0], p, costs.sweep.A)
-            if (excess := costs.of_remainder(p) - tolerance) > -2:
+            if (excess := costs.of_remainder(p, whole=True) - tolerance) > -2:
                 octaves = (excess + 8) / found.decay if found.decay else math.inf
                 wanted[p] = max(wanted.get(p, 2), octaves)
     mesh.final.update(cuts)

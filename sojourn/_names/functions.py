@@ -1,3 +1,4 @@
+from codegen.export import export
 from codegen.functions import evaluate, lambdify
 
-__all__ = ["evaluate", "lambdify"]
+__all__ = ["evaluate", "export", "lambdify"]
