@@ -27,7 +27,8 @@ _FINE = 10.0  # times the fineness: makes a standard step under half of a cell
 class Profile(Observer):
     """The output `name`: occupation density at each of the input `name.levels`.
 
-    The input `name.start` is the index of the highest level at or below the start.
+    The input `name.start` is the index of the highest level at or below the start, and
+    `name.timed` is 1 for each level whose local time is wanted.
     """
 
     name: str
@@ -66,13 +67,16 @@ class Profile(Observer):
                 path["level"], path["previous"] = self._level(path, lowest), -math.inf
                 path["along"] = path["across"] = 0.0
                 with path.loop(lambda: (path["index"] <= cell) | touches(path["level"], up)):
-                    self._visit(path, step)
+                    index, level = path["index"], path["level"]
+                    with path.where(path.load(f"{self.name}.timed", index) > 0.0):
+                        self._visit(path, step, index, level)
+                    path["landing"] = (level <= step.x1).select(index, path["landing"])
+                    path["index"], path["level"] = index + 1.0, self._level(path, index + 1.0)
                 self._enter(path, path["landing"])
                 self._touched(path, step, lowest, path["index"] - 1.0)
 
-    def _visit(self, path: Path, step: Step) -> None:
-        """Add the bridge's local time at a level, given that it touched it, and move one up."""
-        index, level = path["index"], path["level"]
+    def _visit(self, path: Path, step: Step, index: Lanes, level: Lanes) -> None:
+        """Add the bridge's local time at a level, given that it touched it."""
         noise = path.noise(level, step.t + step.h * 0.5)
         d0, d1 = bridge.distances(path, step, step.x0 - level, step.x1 - level)
         kept = exp((path["previous"] - level) * _DECORRELATION / (noise * step.h.sqrt()))
@@ -84,9 +88,7 @@ class Profile(Observer):
         gain = excess / (((detour * detour + excess).sqrt() + detour) * noise)
         swept = level.equals(step.x1).select(0.0, step.h / abs(step.x1 - step.x0))
         path.accumulate(self.name, (noise > 0.0).select(gain, swept), index)
-        path["landing"] = (level <= step.x1).select(index, path["landing"])
-        path["previous"], path["index"] = level, index + 1.0
-        path["level"] = self._level(path, index + 1.0)
+        path["previous"] = level
 
     def _touched(self, path: Path, step: Step, lowest: Lanes, highest: Lanes) -> None:
         """The step touched the levels with these indices, and all between."""

@@ -1,13 +1,14 @@
 """The realised quadratic variation of local-time profiles, in the limit of close levels.
 
 Local time is drawn at each level itself, so no bin smooths the profile. What a grid does add is
-the square of the profile's drift, in proportion to the spacing. Sums over every level, every
-second and every fourth are extrapolated to no spacing, which removes that and the next term.
+the square of the profile's trend, which can be several times the answer. So each increment is
+taken about its trend, which cannot change the limit, and the sums over every level and over every
+second one are extrapolated to no spacing.
 """
 
 import math
 from functools import partial
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,12 +18,21 @@ from numeric.simulation.model import Model
 from numeric.simulation.scales import interior
 from numeric.threshold import levels
 
-_WEIGHTS = {1: 8 / 3, 2: -2.0, 4: 1 / 3}  # by stride
-_FEWEST_CELLS = 12
-_MOST_CELLS = 4096
-_CHANGE = 0.12  # the most that the logarithm of the mean profile may change across a cell
-_FLOOR = 1e-3  # the error that extrapolation leaves is about _CHANGE³/3
-_COST = 5.0  # of a step, in ordinary steps
+_EXTRAPOLATION = {1: 4 / 3, 2: -1 / 3}  # weights by stride, for an error of second order
+_FEWEST_CELLS = 8
+_MOST_CELLS = 2048
+_CHANGE = 0.25  # the most that the logarithm of the speed density may change across a cell
+_POINTS = 64  # of the quadrature in a cell
+_FLOOR = 1e-3  # the relative error that extrapolation may leave
+_COST = 3.0  # of a step, in ordinary steps
+
+
+class Increments(NamedTuple):
+    """A cell's increment about the trend is lower × L(bottom) - upper × L(top) - source."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    source: np.ndarray
 
 
 def measure(leg: Leg, level: float) -> Measure:
@@ -30,46 +40,58 @@ def measure(leg: Leg, level: float) -> Measure:
     lower, upper = (end.position for end in leg.survey().ends)
     if not lower < level < upper:
         raise Inconclusive("The level is an end of the path's range. Choose one inside it.")
-    # The profile's drift changes at the origin, so that is a node of the coarsest grid too.
-    knots = sorted({level, max(level, leg.x0), upper})
-    parts = [_grid(leg.model, *pair, (upper - level) / _FEWEST_CELLS) for pair in pairwise(knots)]
-    marks = levels.with_sentinels(np.concatenate(parts))
-    name = leg.new_name()
-    inputs = levels.profile_inputs(name, marks, leg.x0) | {
+    nodes, name = grid(leg.model, level, upper), leg.new_name()
+    marks = levels.with_sentinels(nodes[:-1])
+    inputs = levels.profile_inputs(name, marks, marks, leg.x0) | {
         f"{name}.first": level,
-        f"{name}.spacing": marks[2] - marks[1],
-        f"{name}.last": upper - marks[-2],
+        f"{name}.spacing": nodes[1] - nodes[0],
+        f"{name}.last": nodes[-1] - nodes[-2],
         "longest dt": math.inf,
     }
     leg.landmarks.append(level)
     leg.step_cost = max(leg.step_cost, _COST)
     leg.watch(FineProfile(name), {name: len(marks)}, lambda *_: inputs)
-    return Measure((leg,), partial(_extrapolated, name), floor=_FLOOR)
+    cells = {stride: increments(leg.model, nodes[::stride], leg.x0) for stride in _EXTRAPOLATION}
+    return Measure((leg,), partial(_extrapolated, name, cells), floor=_FLOOR)
 
 
-def _grid(model: Model, low: float, high: float, widest: float) -> np.ndarray:
-    """Levels from `low` to just short of `high`, a multiple of four, closer where need be."""
+def grid(model: Model, low: float, high: float) -> np.ndarray:
+    """The edges of an even number of cells, which are narrower where the profile is steep."""
     x = interior(low, high, 4096 if model.is_elementary else 256)
     dx, noise = x[1] - x[0], model.noise(x)
     with np.errstate(all="ignore"):
-        growth, change = 2 * model.drift(x) / noise**2, 2 * np.gradient(np.log(noise), dx)
-        bend = np.minimum(np.abs(np.gradient(growth, dx)), 1 / widest**2)  # a jump has no scale
-        density = np.sqrt((growth**2 + change**2 + bend) / _CHANGE**2 + 1 / widest**2)
+        slope = np.hypot(2 * model.drift(x) / noise**2, 2 * np.gradient(np.log(noise), dx))
+        density = np.hypot(slope / _CHANGE, _FEWEST_CELLS / (high - low))
     count = np.append(0.0, np.cumsum(density) * dx)
     if not count[-1] <= _MOST_CELLS:
         raise Inconclusive(
             f"The profile changes too fast for {_MOST_CELLS:,} levels to resolve it. "
             "Use .verify(), or check with stronger noise or a higher level."
         )
-    cells = 4 * math.ceil(count[-1] / 4 - 1e-9)
-    return np.interp(
-        np.arange(cells) * count[-1] / cells, count, np.linspace(low, high, len(count))
+    evenly = np.linspace(0, count[-1], 2 * math.ceil(count[-1] / 2 - 1e-9) + 1)
+    return np.interp(evenly, count, np.linspace(low, high, len(count)))
+
+
+def increments(model: Model, nodes: np.ndarray, origin: float) -> Increments:
+    """The profile over the speed density has no trend, but for the scale above the origin."""
+    x = nodes[:-1, None] + np.diff(nodes)[:, None] * interior(0, 1, _POINTS)
+    dx, variance = np.diff(nodes)[:, None] / _POINTS, model.noise(x) ** 2
+    rise = 2 * model.drift(x) / variance * dx
+    height = np.cumsum(rise, axis=1) - rise / 2
+    scale, speed = np.exp(-height) * dx, 2 * np.exp(height) / variance
+    unit = np.sqrt(np.average(speed**2, axis=1, weights=scale))  # back to that of local time
+    at_nodes = model.noise(nodes) ** 2 / 2
+    return Increments(
+        lower=unit * at_nodes[:-1],
+        upper=unit * at_nodes[1:] * np.exp(-rise.sum(axis=1)),
+        source=unit * np.sum(scale * (x > origin), axis=1),
     )
 
 
-def _extrapolated(name: str, paths: Outputs) -> list[np.ndarray]:
-    profile = paths[name][:, 1:]  # ends in a sentinel's column: 0, as at the threshold
-    sums = (
-        w * np.sum(np.diff(profile[:, ::stride]) ** 2, axis=1) for stride, w in _WEIGHTS.items()
-    )
-    return [np.sum(list(sums), axis=0)]
+def _extrapolated(name: str, cells: dict[int, Increments], paths: Outputs) -> list[np.ndarray]:
+    total = np.zeros(len(paths[name]))
+    for stride, (lower, upper, source) in cells.items():
+        profile = paths[name][:, 1::stride]  # ends in a sentinel's column: 0, as at the threshold
+        squares = (profile[:, :-1] * lower - profile[:, 1:] * upper - source) ** 2
+        total += _EXTRAPOLATION[stride] * squares.sum(axis=1)
+    return [total]

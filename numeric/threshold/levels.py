@@ -11,6 +11,7 @@ from codegen.kernel.design import Kind
 from derive.errors import InputError
 from derive.expressions import as_float
 from numeric.simulation.course import Course
+from numeric.simulation.simulators import is_list
 
 MAX_LEVELS = 100_000
 PROFILE = "local time"  # the name of the Crossings observer, and of its profile
@@ -19,8 +20,7 @@ _ROUNDING = 1e-12  # np.arange(-2, 2, 0.1) misses 0 by this share of its range, 
 
 def read_levels(levels: Any, origin: float, b: float, values: Mapping[str, sp.Expr]) -> np.ndarray:
     """Levels as doubles, in the order given. One that only rounding parts from an end is on it."""
-    listed = isinstance(levels, list | tuple | range) or bool(getattr(levels, "shape", ()))
-    levels = levels if listed else [levels]
+    levels = levels if is_list(levels) else [levels]
     if len(levels) > MAX_LEVELS:
         raise InputError(f"There are {len(levels):,} levels. Give at most {MAX_LEVELS:,}.")
     if isinstance(levels, np.ndarray) and levels.dtype.kind in "iuf":
@@ -50,15 +50,19 @@ def with_sentinels(levels: Any) -> np.ndarray:
     return np.union1d(levels, [-math.inf, math.inf])
 
 
-def profile_inputs(name: str, marks: np.ndarray, start: float) -> dict[str, Any]:
-    """The inputs of a Profile observer."""
-    return {f"{name}.levels": marks, f"{name}.start": np.searchsorted(marks, start, "right") - 1}
+def profile_inputs(name: str, marks: np.ndarray, timed: Any, start: float) -> dict[str, Any]:
+    """The inputs of a Profile observer that measures local time at the marks in `timed`."""
+    return {
+        f"{name}.levels": marks,
+        f"{name}.timed": np.isin(marks, timed).astype(float),
+        f"{name}.start": np.searchsorted(marks, start, "right") - 1,
+    }
 
 
-def crossing_inputs(marks: np.ndarray, origin: float, b: float) -> dict[str, Any]:
+def crossing_inputs(marks: np.ndarray, timed: Any, origin: float, b: float) -> dict[str, Any]:
     """The inputs of the Crossings observer. `marks` hold the origin, and lie below b."""
     others = np.append(marks[marks != origin], b)
-    return profile_inputs(PROFILE, marks, origin) | {
+    return profile_inputs(PROFILE, marks, timed, origin) | {
         "origin": origin,
         "origin.gap": np.abs(others - origin).min(),
         "upper.gap": b - marks[-2],

@@ -8,14 +8,18 @@ import numpy as np
 import sympy as sp
 
 from codegen.kernel.design import Design
-from derive.errors import InputError
 from derive.exit import Exit
 from derive.expressions import ExprLike, Values, as_float
 from derive.sde import SDE
 from derive.threshold import Threshold
 from numeric.simulation.samples import ExitSample
 from numeric.simulation.settings import DEFAULT_PATHS, Settings, whole_number
-from numeric.simulation.simulators import read_parameters, read_time_limit, simulate_exit
+from numeric.simulation.simulators import (
+    read_parameters,
+    read_time_limit,
+    require_kind,
+    simulate_exit,
+)
 from numeric.threshold.samples import LocalTimeSample, ThresholdSample
 
 
@@ -67,7 +71,7 @@ def simulate_threshold(
     job = interval.job(
         settings,
         [Crossings(marking.PROFILE)],
-        marking.crossing_inputs(marks, origin, b),
+        marking.crossing_inputs(marks, points, origin, b),
         marking.crossing_outputs(marks),
         max_steps=None if max_steps is None else whole_number(max_steps, "max_steps"),
         adaptive=True,
@@ -191,11 +195,7 @@ def _read(
     threshold: Threshold, params: Values | None, caller: str
 ) -> tuple[dict[str, Any], Threshold, float, float]:
     """The parameters, the problem with them put in, its origin and its threshold."""
-    if not isinstance(threshold, Threshold):
-        raise InputError(
-            f"{caller} takes a Threshold, not this {type(threshold).__name__}. "
-            "Give sj.Threshold(sde, b)."
-        )
+    require_kind(threshold, Threshold, caller)
     values = read_parameters(threshold, params)
     problem = threshold.subs(values)
     return (
