@@ -43,7 +43,8 @@ def _kernel_for(design: Design) -> Native:
         normals = [path.random.many_normals(_BATCH // 2) for _ in design.noise]
         uniforms = path.random.many_uniforms(_BATCH) if path.sides(Kind.ABSORBING) else None
         with path.repeat(_BATCH) as turn, path.where(path["running"]):
-            _step(path, [batch[turn] for batch in normals], uniforms and uniforms[turn])
+            uniform = None if uniforms is None else uniforms[turn]
+            _step(path, [batch[turn] for batch in normals], uniform)
     return Native(path)
 
 

@@ -131,23 +131,34 @@ def _read_values(results: list[Result], values: Values | None, params: Values | 
 
 def _claims(result: Result, values: Mapping[str, Any]) -> list[float]:
     """The Result's value; and that of its `.expr` too, if someone has made the two differ."""
-    from codegen.functions import evaluate
+    from codegen.functions import evaluate, vectorize
 
-    value = float(
-        evaluate(result, {name: values[name] for name in result.symbols if name in values})
-    )
-    result = result.evaluable
+    known = {name: values[name] for name in result.symbols if name in values}
+    value = float(evaluate(result, known))
     if result.expr == result.integral:
         return [value]
-    own = {symbol.name: values[symbol.name] for symbol in result.expr.free_symbols}
+    expr = result.evaluable.expr
+    own = {symbol.name: values[symbol.name] for symbol in expr.free_symbols}
+    rough = float(vectorize(list(own), expr)(*map(float, own.values())))
+    # Where a closed form cancels it is slow to evaluate, so that is the last resort.
+    if math.isclose(rough, value, rel_tol=1e-7) or _is_as_derived(result):
+        return [value]
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", AccuracyWarning)
-            written = float(evaluate(result.expr, own))
+            written = float(evaluate(expr, own))
     except (SojournError, AccuracyWarning):  # as where a closed form is 0/0
         return [value]
     differs = math.isfinite(written) and not math.isclose(written, value, rel_tol=1e-7)
     return [written, value] if differs else [value]
+
+
+def _is_as_derived(result: Any) -> bool:
+    problem, name, arguments = result.quantity
+    try:
+        return bool(getattr(problem, name)(*arguments).expr == result.expr)
+    except (AttributeError, TypeError, SojournError):  # not the name of a plain method
+        return False
 
 
 def _along_state(result: Any, values: Mapping[str, Any]) -> Callable[[float], float]:

@@ -76,7 +76,8 @@ def _speed(subject: Subject) -> Measure:
 @estimator(SDE, "stationary_density")
 def _stationary_density(subject: Subject, lower: sp.Expr, upper: sp.Expr) -> Measure:
     """Round trips are independent, so they give the long-run share of time with no burn-in."""
-    return _round_trip(subject, *_box(subject, lower, upper), (lower, upper))
+    x, a, b = _box(subject, lower, upper)
+    return _round_trip(subject, x, a, b, (lower, upper))
 
 
 @estimator(SDE, "potential")

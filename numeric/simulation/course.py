@@ -246,7 +246,8 @@ class Course:
 
     def _warn_if_unstable(self, dt: float) -> None:
         stride = self.model.noise(self.x0) * math.sqrt(dt) + 1e-6 * self.length
-        x = np.clip(self.x0 + np.array([-1, 1]) * stride, *(end.position for end in self.ends))
+        lower, upper = (end.position for end in self.ends)
+        x = np.clip(self.x0 + np.array([-1, 1]) * stride, lower, upper)
         with np.errstate(all="ignore"):
             rate = -(np.diff(self.model.drift(x)) / np.diff(x))[0]
         if 2 < rate * min(dt, self.span) < math.inf:

@@ -223,6 +223,15 @@ def zone_inputs(model: Model, end: End, dt: float, share: float, room: float) ->
         above = np.flatnonzero(~below[2 * depth :]) + 2 * depth
         return int(min(above, default=len(below))) - 1
 
+    # Paths that are absorbed pass through once, so a zone where the fit is poor can be small.
+    for _ in range(4 if end.absorbs else 0):
+        d = distances[last_below(dt)]
+        x = end.position + end.inwards * d
+        with np.errstate(all="ignore"):
+            repulsion = 2 * d * end.inwards * model.drift(x) / model.noise(x) ** 2
+        if not abs(2 * (repulsion + end.exponent - 1) / end.exponent - end.dimension) > share:
+            break
+        dt /= 4
     outer = last_below(dt / share)
     if outer == len(distances) - 1 and times[outer] > 0:
         dt = min(dt, times[outer] * share)
