@@ -42,7 +42,7 @@ class Diffusion:
         self.times = model.sample_times(self._grid[is_open][-1])
         self.reach = courses[0, is_open].min(), courses[1, is_open].max()
 
-        model.check_defined(*self.first, self.times)
+        model.check_defined(self.first[0], self.first[1], self.times)
         kinks = model.kinks(*self.reach)
         margin = 8 * np.spacing(np.abs(kinks))
         self._kinks = kinks[(kinks > self.reach[0] + margin) & (kinks < self.reach[1] - margin)]

@@ -114,7 +114,7 @@ def _solve(diffusion: Diffusion, clock: Angle, resolution: Resolution) -> Soluti
     measure = _measure(forward, backward, clock, never)
     lost = forward.passed @ [end.fate is Fate.UNKNOWN for end in ends]
     # Nothing forces the total to be 1, so its distance from 1 tests both solutions.
-    doubt = abs(measure.total - 1) + abs(lost)
+    doubt = abs(measure.total - 1) + abs(float(lost))
     return Solution(measure.scaled(1 / measure.total), doubt=doubt, last_time=clock.last)
 
 

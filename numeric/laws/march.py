@@ -190,7 +190,7 @@ class March:
             relative_tolerance=100 * self.resolution.tolerance,
             watch=self.watch,
         )
-        for side in np.flatnonzero(at_end):
+        for side in np.flatnonzero(at_end).tolist():
             if self.equation.edges[side].fixed is False:
                 inflow = -plan.outward_peclet(side, later_ends[side] - ends[side])
                 profile = mesh.graded(profile, side, inflow)

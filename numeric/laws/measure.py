@@ -72,10 +72,10 @@ class Measure:
         count = self.terms.shape[1]
         doubtful = self.terms[:, 0] < np.abs(self.terms[:, 1:]).sum(axis=1)
         cuts = [self.edges]
-        for panel in np.flatnonzero(doubtful):
-            roots = legendre.legroots(self.terms[panel])
+        for i in np.flatnonzero(doubtful):
+            roots = legendre.legroots(self.terms[i])
             s = (roots.real[(roots.imag == 0) & (np.abs(roots) < 1)] + 1) / 2
-            cuts.append(self.edges[panel] + s * (self.edges[panel + 1] - self.edges[panel]))
+            cuts.append(self.edges[i] + s * (self.edges[i + 1] - self.edges[i]))
         edges = np.unique(np.hstack(cuts))
         panel, s = self.place(edges[:-1])
         share = (np.diff(edges) / np.diff(self.edges)[panel])[:, None]

@@ -15,7 +15,7 @@ from numeric.laws.step import element_matrices
 DEGREES = (30, 36)
 MAX_ELEMENTS = 6
 MAX_PECLET = 40
-AGREEMENT = 2e-10
+AGREEMENT = 2e-9
 UNLIKELY = 32  # exp(-32) is the probability of leaving before a side's first panel
 TERMS = 20  # of the density on a panel
 
@@ -28,7 +28,7 @@ def by_modes(equation: Equation, start: float, counted: Array, span: float) -> E
     gaps = np.abs(ends - start)
     # Elements grow away from the nearer end, where the early detail is.
     graded = start + np.sign(ends.mean() - start) * gaps.min() * 6.0 ** np.arange(1, MAX_ELEMENTS)
-    graded = graded[np.abs(graded - start) < gaps.max() / 2]
+    graded = graded[np.abs(graded - start) < 0.8 * gaps.max()]
     nodes = np.unique(np.hstack([ends, start, graded, equation.marks(np.zeros(1))[:, 0]]))
     nodes = nodes[(nodes >= ends[0]) & (nodes <= ends[1])]
     with np.errstate(all="ignore"):

@@ -14,7 +14,7 @@ from numeric.laws.march import Resolution
 from numeric.laws.measure import Measure
 
 # Neighbours differ in degree, stages, mesh, steps, first instant and cuts. (degree - 1) * stages
-# stays under 100: from there OpenBLAS uses threads, which on a busy machine is a hundredfold slower.
+# stays under 100: from there OpenBLAS uses threads, which is very slow on a busy machine.
 RESOLUTIONS = (
     Resolution(10, 6, 1e-7),
     Resolution(12, 7, 3e-9),

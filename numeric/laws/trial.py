@@ -88,7 +88,7 @@ def try_step(plan: Plan, shifts: Array) -> Trial | None:
     values = np.abs(step.values @ radau.last_term) / tolerance
     interior = max(values.max(), (variation(radau.last_term @ step.slopes) / allowed).max())
     path, flux = profile.nodes[:, None] + shifts, np.zeros(len(plan.times))
-    for node in np.flatnonzero(profile.nodes == plan.watch):
+    for node in np.flatnonzero(profile.nodes == plan.watch).tolist():
         element = min(node, len(held) - 1)
         width = path[element + 1] - path[element]
         slope = series(slopes[element], np.array(node - element))
