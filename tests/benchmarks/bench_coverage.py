@@ -1,6 +1,8 @@
 """How often the 95% intervals of `infer` and `fit` hold the truth, in simulated experiments.
 
-python tests/benchmarks/bench_coverage.py [EXPERIMENTS [CASE ...]]
+python tests/benchmarks/bench_coverage.py [EXPERIMENTS [CASE ... | all | verdicts]]
+
+An experiment takes a second or two. By default the first case is run 40 times.
 """
 
 import sys
@@ -102,9 +104,23 @@ def experiment(case, seed, true):
     }
 
 
-def main(experiments=15, *names):
+def verdicts(experiments):
+    """How often the true form of the drift, and a straight line, are rejected at their best fit."""
+    case, rejected = CASES["cubic"], {"a + b*x - c*x^3": 0, "a - b*x": 0}
+    for seed in range(experiments):
+        arrays = record(case.drift, trials=100, dt=case.dt, threshold=case.threshold, seed=seed)
+        found = sj.infer(sj.Paths(arrays, case.dt), case.threshold, seed=seed)
+        for drift in rejected:
+            fitted = sj.fit(sj.SDE(drift, "s"), found.paths)
+            rejected[drift] += not sj.goodness_of_fit(fitted, found)
+    report(f"{experiments} experiments of 100 trials", ["drift", "rejected"], rejected.items())
+
+
+def main(experiments=40, *names):
+    if names == ("verdicts",):
+        return verdicts(int(experiments))
     rows = []
-    for name in names or CASES:
+    for name in CASES if names == ("all",) else names or ["cubic"]:
         case, shares = CASES[name], defaultdict(list)
         true = truth(
             case.drift, case.noise, threshold=case.threshold, lowest=case.lowest, origin=case.origin
