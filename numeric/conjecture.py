@@ -65,7 +65,10 @@ class Conjecture(Summary):
         return [
             ("equation", repr(self.symbolic)),
             ("precision", repr(self.numerical)),
-            ("simulation", f"inconclusive: {run.reason}" if run.verdict == "inconclusive" else simulated),
+            (
+                "simulation",
+                f"inconclusive: {run.reason}" if run.verdict == "inconclusive" else simulated,
+            ),
         ]
 
 
@@ -97,7 +100,9 @@ def conjecture(
     check_names(symbols_by_name(stated, assumed), result.symbols, ())
     stated, assumed = (substitute(part, result.symbols) for part in (stated, assumed))
     message = f"The conjecture assumes {assumed}. Choose values that meet it."
-    claims = [Requirement(part, message) for part in sp.And.make_args(assumed) if part is not sp.true]
+    claims = [
+        Requirement(part, message) for part in sp.And.make_args(assumed) if part is not sp.true
+    ]
     claimed = replace(
         result,
         expr=stated,

@@ -10,7 +10,7 @@ import sympy as sp
 from derive.calculus.kinks import weak_derivative
 from derive.calculus.terms import Terms, terms_in
 from derive.errors import InputError, ModelError
-from derive.expressions import ExprLike, as_expr
+from derive.expressions import ExprLike, as_order
 from derive.steps import equation
 
 if TYPE_CHECKING:
@@ -23,13 +23,7 @@ _BOUNDED = (sp.sin, sp.cos, sp.tanh, sp.atan, sp.erf, sp.erfc, sp.sign, sp.Heavi
 
 def read_order(order: ExprLike) -> int:
     """The order of a moment."""
-    value = as_expr(order, "the order")
-    if not (value.is_Integer and 1 <= value <= MAX_ORDER):
-        raise InputError(
-            f"The order must be a whole number from 1 to {MAX_ORDER}, not {value}. "
-            "For the mean of another function, use mean."
-        )
-    return int(value)
+    return as_order(order, MAX_ORDER, "For the mean of another function, use mean.")
 
 
 def mean_rate(sde: SDE, function: sp.Expr) -> Terms:

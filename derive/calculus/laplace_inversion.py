@@ -5,6 +5,7 @@ from typing import Any
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
+from derive.algebra import masked
 from derive.errors import ModelError
 from derive.signs import possible_signs
 
@@ -16,7 +17,7 @@ _p = sp.Dummy("p")
 def constant_flow(matrix: sp.Matrix, start: sp.Matrix, elapsed: sp.Expr) -> list[sp.Expr]:
     """exp(matrix × elapsed) · start, in real form."""
     names: dict[sp.Expr, sp.Dummy] = {}
-    matrix, start = (m.applyfunc(lambda entry: _rational(entry, names)) for m in (matrix, start))
+    matrix, start = (m.applyfunc(lambda entry: masked(entry, names)) for m in (matrix, start))
     symbols = sorted(matrix.free_symbols | start.free_symbols, key=sp.default_sort_key)
     field = sp.QQ.frac_field(_p, *symbols)
     hidden = {name: value for value, name in names.items()}
@@ -26,17 +27,6 @@ def constant_flow(matrix: sp.Matrix, start: sp.Matrix, elapsed: sp.Expr) -> list
     if any(y.has(sp.nan, sp.zoo) for y in flow):
         raise ModelError("Two rates of this model coincide. Give them as one symbol.")
     return flow
-
-
-def _rational(entry: sp.Expr, names: dict[sp.Expr, sp.Dummy]) -> sp.Expr:
-    """The entry as a rational function, with a name for each part that is not one."""
-    if entry.is_Rational or entry.is_Symbol:
-        return entry
-    if entry.is_Add or entry.is_Mul:
-        return entry.func(*(_rational(argument, names) for argument in entry.args))
-    if entry.is_Pow and entry.exp.is_Integer:
-        return _rational(entry.base, names) ** entry.exp
-    return names.setdefault(entry, sp.Dummy(f"c{len(names)}"))
 
 
 def _transforms(matrix: sp.Matrix, start: sp.Matrix, field: Any) -> list[Any]:

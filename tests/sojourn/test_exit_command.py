@@ -1,0 +1,82 @@
+import json
+from dataclasses import replace
+
+import pytest
+
+import sojourn as sj
+
+DOUBLE_WELL = [
+    "exit",
+    "--drift",
+    "x - x^3",
+    "--noise",
+    1,
+    "--lower",
+    -1,
+    "--upper",
+    1.5,
+    "--start",
+    0,
+]
+LINEAR = ["exit", "--drift", "-x", "--lower", "-inf", "--upper", "b", "--start", 0, "--set", "b=1"]
+
+
+def test_the_main_job(run, tmp_path):
+    outcome = run(*DOUBLE_WELL, "--plot", tmp_path / "exit.png")
+    assert outcome.status == 0 and outcome.out.count("passed") == 3
+    assert "T''(x)/2 = -1" in outcome.out and "1.36494636068" in outcome.out
+    assert (tmp_path / "exit.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_json_with_digits(run):
+    outcome = run(*LINEAR, "--noise", "sqrt(2)", "--level", "-1/2", "--digits", 30, "--json")
+    report = json.loads(outcome.out)
+    assert report["mean_time"]["value"] == "2.09340664967832180692016181125"
+    assert report["level"] == "-1/2" and report["mean_local_time"]["check"]["passed"]
+
+
+def test_latex_without_a_check(run):
+    outcome = run(*LINEAR, "--latex", "--no-check")
+    assert outcome.status == 0 and r"\operatorname{erfi}" in outcome.out
+    assert "verdict" not in outcome.out
+
+
+def test_a_failed_check_gives_status_1(run, monkeypatch):
+    right = sj.Exit.mean_time
+
+    def wrong(self):
+        T = right(self)
+        return replace(T, expr=1.05 * T.expr, integral=1.05 * T.integral)
+
+    monkeypatch.setattr(sj.Exit, "mean_time", wrong)
+    outcome = run(*DOUBLE_WELL)
+    assert outcome.status == 1 and "failed" in outcome.out
+
+
+def test_an_infinite_mean_is_inconclusive(run):
+    outcome = run("exit", "--drift", 0, "--lower", "-inf", "--upper", 1, "--start", 0, "--json")
+    report = json.loads(outcome.out)["mean_time"]
+    assert outcome.status == 3
+    assert (report["value"], report["check"]["verdict"]) == ("inf", "inconclusive")
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (["--drift", "x +"], "Cannot read"),
+        (["--drift", "k x"], "No value is given for k"),
+        (["--drift", "kappa x", "--set", "kapa=1"], "Did you mean kappa"),
+        (["--drift", "k x", "--set", "k=j"], "must be a real number"),
+        (["--drift", "t - x"], "depends on time"),
+        (["--noise", "x"], "noise vanishes"),
+        (["--start", 5], "outside the interval"),
+        (["--level", 5], "outside the interval"),
+        (["--lower", 5], "wrong order"),
+        (["--set", "k"], "name=value"),
+        (["--plot", "exit.doc"], "End it in"),
+    ],
+)
+def test_a_mistake_is_one_message(run, change, cause):
+    outcome = run(*DOUBLE_WELL, *change)
+    assert outcome.status == 2 and outcome.out == ""
+    assert cause in outcome.err and len(outcome.err.splitlines()) == 1
