@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from typing import Any
 
 import sympy as sp
@@ -49,12 +50,10 @@ def export(args: Any, result: ExprLike, *, language: str = "python", name: str =
     quantity = getattr(result, "quantity", None)
     title = f"The {quantity.name.replace('_', ' ')}." if quantity else "The formula."
     forms = [form for form in source.forms if {s.name for s in form.free_symbols} <= set(names)]
-    try:
-        return _write(LANGUAGES[language](names, name), names, forms, source, title)
-    except Unsupported:
-        if len(forms) == 1:
-            raise
-        return _write(LANGUAGES[language](names, name), names, forms[1:], source, title)
+    for choice in [forms, forms[1:]] if len(forms) > 1 else []:
+        with suppress(Unsupported):
+            return _write(LANGUAGES[language](names, name), names, choice, source, title)
+    return _write(LANGUAGES[language](names, name), names, forms[:1], source, title)
 
 
 def _write(

@@ -141,15 +141,21 @@ class Module(Printer):
             written.append(Level(f"integrand_{name[9:]}_{k + 1}", start, text, body))
             forward = level is OUTERMOST or level.args[1].varies
             names[level] = f"inner[{k}]" if forward else f"times(wide_of(-1), inner[{k}])"
-        roots = dict.fromkeys(root for marks in levels.values() for root in marks.roots)
-        texts = [Text("0.0"), *(self.plain(root, scalars) for root in roots)]
-        for node in walk(*bodies, into_integrals=False):  # a narrow bump may sit at a vertex
+        roots = self._roots(bodies, scalars)
+        return Integral(name, self._parameters(integrand), known, roots, written)
+
+    def _roots(self, integrands: list[Node], place: Place) -> list[Text]:
+        """Where the integrands may have a kink, a singularity or a narrow bump."""
+        roots = []
+        for node in walk(*integrands, into_integrals=False):
+            if node.op == "line":
+                roots.append(self.plain(node.args[3], place))
+            elif not node.is_cumulative and any(arg.op == "variable" for arg in node.args):
+                roots.append(Text("0.0"))
             if node.op == "polynomial" and len(node.args) == 4 and not _is_zero(node.args[2]):
-                linear, square = (
-                    self.plain(c, scalars).within(Binding.ATOM) for c in node.args[2:]
-                )
-                texts.append(Text(f"-{linear}/(2*{square})"))
-        return Integral(name, self._parameters(integrand), known, texts, written)
+                b, a = (self.plain(c, place).within(Binding.ATOM) for c in node.args[2:])
+                roots.append(Text(f"-{b}/(2*{a})"))
+        return list(dict.fromkeys(roots)) or [Text("0.0")]
 
     @abstractmethod
     def invoke(self, name: str, arguments: list[Text], place: Place) -> Text: ...

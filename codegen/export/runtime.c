@@ -95,7 +95,7 @@ static double distance(point at, double root) {
 
 
 /* Integrals. Between breakpoints y = anchor + unit * 2^s, on panels of s with Chebyshev nodes. */
-enum { ORDER = 21, MAX_PANELS = 4000, CAPACITY = 4 * MAX_PANELS };
+enum { ORDER = 21, STEEP = 6, MAX_PANELS = 4000, CAPACITY = 4 * MAX_PANELS };
 typedef struct {
     double start;  /* the running integral from here is passed to later levels */
     wide (*integrand)(double y, point at, const wide *inner, const wide *given);
@@ -200,13 +200,14 @@ static measure across_panel(const quadrature *q, const wide *f, wide *u) {
         turns += up * down >= 0;
         if (up >= 0 && down >= 0) peak = fmax(peak, f[j].e + up + down);
     }
-    int steep = isfinite(sum) && top - bottom > 12 && !turns;
+    int steep = isfinite(sum) && top - bottom > STEEP && !turns;
     for (int j = 0; j < ORDER; j++) {
         drop[j] = f[j].e - top;
         v[j] = steep ? f[j].m : f[j].m * exp(drop[j]);
     }
     if (steep) {
         for (int j = 0; j < ORDER; j++) gentlest = fmin(gentlest, fabs(rate[j] = dot(q->slope[j], drop)));
+        rate[drop[0] == 0 ? ORDER - 1 : 0] += 1e-11;  /* so that it is never singular */
         levin(q, rate, v);
         for (int j = 0; j < ORDER; j++) u[j] = (wide){v[j], f[j].e};
         size = fabs(v[drop[0] == 0 ? 0 : ORDER - 1]);
@@ -219,7 +220,7 @@ static measure across_panel(const quadrature *q, const wide *f, wide *u) {
     }
     error = log(roughness(q, v)) + top;
     /* Nodes may straddle a peak far higher than any of them. */
-    if (top - bottom > 12) error = fmax(error, log(largest) + fmax(peak, top));
+    if (top - bottom > STEEP) error = fmax(error, log(largest) + fmax(peak, top));
     return (measure){log(size) + top, error, 0};
 }
 
@@ -231,7 +232,8 @@ static wide beyond(const wide *f, const wide *u, int end, int final) {
     if (decay > 100 && u[0].e != u[ORDER - 1].e) return (wide){end ? -u[end].m : u[end].m, u[end].e};
     if (decay > 1e-6) return (wide){f[end].m / decay, f[end].e};
     int diverges = final && decay + 1e-15 * fabs(f[end].e) <= 1e-6;  /* and not by rounding alone */
-    return (wide){f[end].m * (diverges ? INFINITY : 1), f[end].e};
+    double factor = !diverges ? 1 : fabs(f[end].e) < 1e13 ? INFINITY : NAN;
+    return (wide){f[end].m * factor, f[end].e};
 }
 
 
@@ -279,9 +281,9 @@ static void sweep(quadrature *q, int k, int step, int final) {
 }
 
 
-/* Drops the outer panels on which an integrand overflows. Returns whether there were any. */
+/* Cuts the mesh back where an integrand overflows towards an open end. Returns whether it did. */
 static int trim(quadrature *q) {
-    int kept = 0, before = q->count;
+    int kept = 0, cut = 0, before = q->count;
     panel *mesh = q->mesh;
     for (int p = 0; p < before; p++) {
         int side = mesh[p].open, r = p;
@@ -289,12 +291,17 @@ static int trim(quadrature *q) {
         while (r >= 0 && r < before && mesh[r].bad) r -= side;
         if (r < 0 || r == before || mesh[r].open || mesh[r].gap != mesh[p].gap) continue;
         if (mesh[r].unit != mesh[p].unit) continue;
+        cut = 1;
+        if (fabs(mesh[r + side].right - mesh[r + side].left) > 0.3) {  /* its inner half may do */
+            r += side;
+            *(side > 0 ? &mesh[r].right : &mesh[r].left) = (mesh[r].left + mesh[r].right) / 2;
+        }
         for (mesh[r].open = side; r != p;) mesh[r += side].bad = 2;
     }
     for (int p = 0; p < before; p++) if (mesh[p].bad < 2) mesh[kept++] = mesh[p];
     for (int p = 0; p < kept; p++) mesh[p].bad = 0;
     q->count = kept;
-    return kept < before;
+    return cut;
 }
 
 
@@ -373,13 +380,18 @@ static int first_mesh(quadrature *q, const double *breaks, int n, const double *
 }
 
 
-/* Refines the mesh, then checks the total against that on a mesh twice as fine. */
-static wide refine(quadrature *q) {
+static int refine(quadrature *q) {
     for (int i = 0; i < 60 && q->count <= MAX_PANELS && on_mesh(q, 0) > 0; i++) halve(q, 0);
-    if (on_mesh(q, 1) < 0) return wide_of(NAN);
+    return on_mesh(q, 1) >= 0;
+}
+
+
+/* The total, if a mesh twice as fine confirms it. */
+static wide confirmed_total(quadrature *q) {
+    if (!refine(q)) return wide_of(NAN);
     wide rough = q->total;
     halve(q, 1);
-    if (on_mesh(q, 1) < 0) return wide_of(NAN);
+    if (!refine(q)) return wide_of(NAN);
     double change = wide_log(wide_abs(plus(q->total, (wide){-rough.m, rough.e})));
     double allowed = fmax(wide_log(wide_abs(q->total)) + log(5e-11), q->size + log(1e-14));
     return (isinf(q->total.m) ? q->total.m == rough.m : change <= allowed) ? q->total : wide_of(NAN);
@@ -412,7 +424,8 @@ static wide integrate(double upper, int count, const double *roots, int depth, c
     quadrature q = {.levels = levels, .given = given, .depth = depth, .places = places};
     q.mesh = malloc(CAPACITY * sizeof *q.mesh);
     chebyshev_rule(&q);
-    wide result = q.mesh && first_mesh(&q, breaks, n, marks, known) ? refine(&q) : wide_of(NAN);
+    int ready = q.mesh && first_mesh(&q, breaks, n, marks, known);
+    wide result = ready ? confirmed_total(&q) : wide_of(NAN);
     free(q.mesh);
     free(q.inner);
     free(q.measures);

@@ -111,7 +111,7 @@ def distance(at: Point, root: float) -> Any:
 
 # Integrals. Between breakpoints y = anchor + unit * 2**s, on panels of s with Chebyshev nodes.
 # A panel is a row (gap, anchor, unit, s at its left, s at its right, open side or 0).
-ORDER, TOLERANCE, MAX_PANELS = 21, 1e-13, 4000
+ORDER, STEEP, TOLERANCE, MAX_PANELS = 21, 6, 1e-13, 4000
 
 
 def chebyshev_rule() -> tuple[Any, ...]:
@@ -156,13 +156,16 @@ def halved(mesh: Any, which: Any) -> Any:
 
 
 def trimmed(mesh: Any, bad: Any) -> Any:
-    """The mesh without the outer panels on which an integrand overflows."""
-    keep = np.ones(len(mesh), dtype=bool)
+    """The mesh, cut back where an integrand overflows towards an open end."""
+    mesh, keep = mesh.copy(), np.ones(len(mesh), dtype=bool)
     for p in np.flatnonzero(bad & (mesh[:, 5] != 0)):
         q, side = p, int(mesh[p, 5])
         while 0 <= q < len(mesh) and bad[q]:
             q -= side
         if 0 <= q < len(mesh) and (mesh[q, :3] == mesh[p, :3]).all() and not mesh[q, 5]:
+            if abs(mesh[q + side, 4] - mesh[q + side, 3]) > 0.3:  # its inner half may do
+                q += side
+                mesh[q, 4 if side > 0 else 3] = mesh[q, 3:5].mean()
             mesh[q, 5], keep[np.arange(p, q, -side)] = side, False
     return mesh[keep]
 
@@ -178,10 +181,11 @@ def across_panels(f: Wide) -> tuple[Any, ...]:
     size, error = abs(values) @ RUNNING[:, -1], abs(values @ LAST).sum(axis=1)
     finite = np.isfinite(f.m + f.e).all(axis=1)
     u[~finite] = f.m[~finite].sum(axis=1, keepdims=True)
-    steep = finite & (spread > 12) & ((steps > 0).all(axis=1) | (steps < 0).all(axis=1))
+    steep = finite & (spread > STEEP) & ((steps > 0).all(axis=1) | (steps < 0).all(axis=1))
     drop = (f.e - top)[steep]
     slope = drop @ SLOPE
-    matrices = SLOPE.T + slope[:, None] * np.eye(ORDER)
+    nudge = 1e-11 * (drop == drop.min(axis=1, keepdims=True))  # so that it is never singular
+    matrices = SLOPE.T + (slope + nudge)[:, None] * np.eye(ORDER)
     u[steep], e[steep] = np.linalg.solve(matrices, f.m[steep, :, None])[..., 0], f.e[steep]
     size[steep] = abs(np.where(drop[:, 0] == 0, u[steep, 0], u[steep, -1]))
     wobble = abs(drop @ LAST).sum(axis=1) * np.minimum(1, 100 / abs(slope).min(axis=1))
@@ -189,7 +193,7 @@ def across_panels(f: Wide) -> tuple[Any, ...]:
     # Nodes may straddle a peak far higher than any of them.
     is_peak = (steps[:, :-1] >= 0) & (steps[:, 1:] <= 0)
     peak = np.where(is_peak, f.e[:, 1:-1] - np.diff(steps), top).max(axis=1)
-    hidden = np.where((spread > 12) & ~steep, np.log(abs(f.m).max(axis=1)) + peak, -np.inf)
+    hidden = np.where((spread > STEEP) & ~steep, np.log(abs(f.m).max(axis=1)) + peak, -np.inf)
     return Wide(u, e), np.log(size) + top[:, 0], np.maximum(np.log(error) + top[:, 0], hidden)
 
 
@@ -203,7 +207,8 @@ def beyond(f: Wide, u: Wide, end: int, final: bool) -> Wide:
     if decay > 1e-6:
         return Wide(f.m[end] / decay, f.e[end])
     diverges = final and decay + 1e-15 * abs(f.e[end]) <= 1e-6  # and not by rounding alone
-    return Wide(f.m[end] * (np.inf if diverges else 1), f.e[end])
+    factor = (np.inf if abs(f.e[end]) < 1e13 else np.nan) if diverges else 1
+    return Wide(f.m[end] * factor, f.e[end])
 
 
 def sweep(f: Wide, open_sides: Any, final: bool) -> tuple[Any, ...]:
@@ -237,7 +242,7 @@ def on_mesh(mesh: Any, levels: list[Any], final: bool) -> tuple[Any, ...]:
         f = Wide(f.m * jacobian, f.e + np.zeros(offset.shape))
         needed = (low <= gap[:, 0]) & (gap[:, 0] < high)
         bad = needed & ~(np.isfinite(f.m) & (abs(f.e) < 1e13)).all(axis=1)
-        if len(shorter := trimmed(mesh, bad)) < len(mesh):
+        if bad.any() and not np.array_equal(shorter := trimmed(mesh, bad), mesh):
             return on_mesh(shorter, levels, final)
         inner.append(Wide(np.ones(offset.shape), np.zeros(offset.shape)))
         for step in (-1, 1):
@@ -260,6 +265,15 @@ def on_mesh(mesh: Any, levels: list[Any], final: bool) -> tuple[Any, ...]:
     return mesh, total, sweeps[-1][3][-1], split
 
 
+def refined(mesh: Any, levels: list[Any]) -> tuple[Any, ...]:
+    for _ in range(60):
+        mesh, _, _, split = on_mesh(mesh, levels, False)
+        if not split.any() or len(mesh) > MAX_PANELS:
+            break
+        mesh = halved(mesh, split)
+    return on_mesh(mesh, levels, True)
+
+
 def integrate(upper: float, roots: list[float], levels: list[Any]) -> Wide:
     """The last of `levels` integrated from its start to `upper`; NaN if it is not good to 1e-10.
 
@@ -272,14 +286,8 @@ def integrate(upper: float, roots: list[float], levels: list[Any]) -> Wide:
     breaks = sorted({*limits, *(y for y in marks if min(limits) < y < max(limits))})
     places = [breaks.index(y) for y in limits]
     plan = [(min(places[k:]), places[k], max(places[k:]), f) for k, (_, f) in enumerate(levels)]
-    mesh = first_mesh(breaks, marks + limits)
-    for _ in range(60):
-        mesh, _, _, split = on_mesh(mesh, plan, False)
-        if not split.any() or len(mesh) > MAX_PANELS:
-            break
-        mesh = halved(mesh, split)
-    mesh, rough, _, _ = on_mesh(mesh, plan, True)
-    _, fine, size, _ = on_mesh(halved(mesh, np.ones(len(mesh), dtype=bool)), plan, True)
+    mesh, rough, _, _ = refined(first_mesh(breaks, marks + limits), plan)
+    _, fine, size, _ = refined(halved(mesh, np.ones(len(mesh), dtype=bool)), plan)
     change = wide_log(wide_abs(plus(fine, Wide(-rough.m, rough.e))))
     allowed = max(wide_log(wide_abs(fine)) + np.log(5e-11), size + np.log(1e-14))
     agree = fine.m == rough.m if np.isinf(fine.m) else change <= allowed
