@@ -112,7 +112,8 @@ def _solve(diffusion: Diffusion, clock: Angle, resolution: Resolution) -> Soluti
     start = diffusion.start
     never = backward[start > zero].profile.rise_between(min(zero, start), max(zero, start))
     measure = _measure(forward, backward, clock, never)
-    lost = forward.passed @ [end.fate is Fate.UNKNOWN for end in ends]
+    confined = np.array([edge.fixed is None for edge in forward.equation.edges])
+    lost = forward.passed @ (~confined & [end.fate is Fate.UNKNOWN for end in ends])
     # Nothing forces the total to be 1, so its distance from 1 tests both solutions.
     doubt = abs(measure.total - 1) + abs(float(lost))
     return Solution(measure.scaled(1 / measure.total), doubt=doubt, last_time=clock.last)

@@ -34,9 +34,10 @@ def test_pitchfork_against_finite_volumes(eps, mean, sd, at_zero):
     assert law.cdf(0) == pytest.approx(at_zero, abs=1e-4)
 
 
-def test_pitchfork_with_very_weak_noise_is_linear(assert_error_holds):
+@pytest.mark.parametrize("drift", ["t*x/100 - x^3", "t*x/100"])
+def test_pitchfork_with_very_weak_noise_is_linear(assert_error_holds, drift):
     """The linear model is a Brownian motion on the clock erfc(-t/10), so the law is an arcsine."""
-    law = sj.last_zero_law(sj.SDE("t*x/100 - x^3", 1e-8), 0, (-100, 100))
+    law = sj.last_zero_law(sj.SDE(drift, 1e-8), 0, (-100, 100))
     assert_error_holds(law, lambda t: 2 / np.pi * np.arctan(np.sqrt(erfc(-t / 10) / erfc(t / 10))))
 
 
