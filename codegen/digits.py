@@ -6,7 +6,7 @@ from typing import Any
 import mpmath
 import numpy as np
 
-from codegen.arithmetic import decimals
+from codegen.decimals import decimals
 
 
 class Digits(mpmath.mpf):

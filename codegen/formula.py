@@ -10,7 +10,8 @@ import numpy as np
 import sympy as sp
 
 from codegen import special
-from codegen.arithmetic import DOUBLES, decimals
+from codegen.arithmetic import DOUBLES
+from codegen.decimals import decimals
 from codegen.evaluation import Evaluation, Shared
 from codegen.graph import Compiler, Node, walk
 from codegen.inputs import Inputs

@@ -133,8 +133,8 @@ def lambdify(
 
     >>> import sojourn as sj
     >>> T = sj.lambdify(["x", "b"], sj.Exit(sj.SDE("x - x^3"), "-inf", "b").mean_time())
-    >>> T(0, [0.5, 1.0]).round(10)
-    array([2.2869..., 4.17605369])
+    >>> T(0, [0.5, 1.0])
+    array([2.16488621, 4.17605369])
     """
     goal, source = _goal(digits, log), Source.of(result)
     return Function(source.argument_names(args), source, goal)

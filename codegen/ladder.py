@@ -15,7 +15,8 @@ import sympy as sp
 
 from codegen import limiting
 from codegen.answers import Answers, Goal
-from codegen.arithmetic import DOUBLES, LOG_10, LONG_DOUBLES, Arithmetic, Decimals, decimals
+from codegen.arithmetic import DOUBLES, LOG_10, LONG_DOUBLES, Arithmetic
+from codegen.decimals import Decimals, decimals
 from codegen.evaluation import Evaluation, Shared
 from codegen.formula import Formula, suits_long_doubles
 from codegen.graph import Node

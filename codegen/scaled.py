@@ -19,7 +19,7 @@ class Scaled(NamedTuple):
     """Arrays that broadcast together. The error is in the units of the mantissa."""
 
     mantissa: Array
-    exponent: Array | None
+    exponent: Array  # or None, for 0
     error: Array
 
     def take(self, index: Any) -> Scaled:
@@ -35,7 +35,7 @@ class Scaled(NamedTuple):
     def put(self, index: Any, other: Scaled, A: Arithmetic) -> None:
         """Overwrite entries of a number that was made by `filled`."""
         self.mantissa[index], self.error[index] = other.mantissa, other.error
-        self.exponent[index] = A.zero if other.exponent is None else other.exponent  # type: ignore[index]
+        self.exponent[index] = A.zero if other.exponent is None else other.exponent
 
     def negated(self) -> Scaled:
         return Scaled(-self.mantissa, self.exponent, self.error)

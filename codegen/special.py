@@ -74,7 +74,7 @@ def function(data: tuple[Any, ...], operands: list[Scaled], A: Arithmetic) -> Sc
         trusted = (value.error <= 1e-9 * abs(value.mantissa)) & np.isfinite(value.mantissa)
         doubtful = np.broadcast_to(~trusted, shape)
         if doubtful.any():
-            value = Scaled(*(part.copy() for part in value.spread(shape, A)))  # type: ignore[union-attr]
+            value = Scaled(*(part.copy() for part in value.spread(shape, A)))
             value.put(doubtful, slowly(*(np.broadcast_to(a, shape)[doubtful] for a in arrays)), A)
         return value
 
@@ -141,7 +141,6 @@ def pointwise(f: Callable[..., Any], arrays: Any, A: Arithmetic) -> Scaled:
     arrays = np.broadcast_arrays(*arrays) if len(arrays) else []
     shape = arrays[0].shape if arrays else (1,)
     result, mp = scaled.filled(shape, A.nan, A), A.mp
-    assert result.exponent is not None
     for index in np.ndindex(shape):
         numbers = [A.to_mp(array[index], mp) for array in arrays]
         if any(mp.isnan(number) for number in numbers):

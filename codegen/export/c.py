@@ -28,6 +28,11 @@ _DECLARED = """
     remainder remquo rint round scalb scalbn select significand size_t srand strtod strtol system
     trunc y0 y1 yn
 """
+_INTEGRAND = "double y, point at, const wide *inner, const wide *given"
+_HEADER = """\
+/* Written by Sojourn; the function is at the end. NaN means that the arguments are out of
+   bounds, or that the value could not be trusted in doubles. Link with -lm. */
+#include <math.h>"""
 
 
 class C(Module):
@@ -80,9 +85,8 @@ class C(Module):
     def write_integral(self, integral: Integral) -> str:
         lines, given = [], [*integral.parameters, *integral.known]
         for level in integral.levels:
-            head = f"static wide {level.name}(double y, point at, const wide *inner, const wide *given) {{"
             words = self._words(level.integrand)
-            lines.append(head)
+            lines.append(f"static wide {level.name}({_INTEGRAND}) {{")
             for i, name in enumerate(given):
                 if name in words:
                     kind, part = ("wide", "") if name in integral.known else ("double", ".m")
@@ -108,7 +112,8 @@ class C(Module):
         return "\n".join([*lines, "}"])
 
     def write_part(self, name: str, parameters: list[str], body: Text) -> str:
-        return f"static wide {name}({_doubles(parameters)}) {{\n{wrapped(f'return {body.code};', 4)}\n}}"
+        statement = wrapped(f"return {body.code};", 4)
+        return f"static wide {name}({_doubles(parameters)}) {{\n{statement}\n}}"
 
     def assemble(
         self, title: str, valid: Text | None, closed: Text | None, slow: Text | None
@@ -120,13 +125,8 @@ class C(Module):
         lines = [f"/* {title} */", f"double {self.function}({_doubles([*self.names])}) {{"]
         lines += _unused([*self.names], self._words(" ".join(body)))
         code = [*self.parts, "\n".join([*lines, *(wrapped(line, 4) for line in body), "}"])]
-        header = [
-            "/* Written by Sojourn; the function is at the end. NaN means that the arguments are out of",
-            "   bounds, or that the value could not be trusted in doubles. Link with -lm. */",
-            "#include <math.h>",
-            *(["#include <stdlib.h>"] if self.parts else []),
-        ]
-        return "\n\n".join(["\n".join(header), *self.runtime("\n".join(code)), *code]) + "\n"
+        header = _HEADER + "\n#include <stdlib.h>" * bool(self.parts)
+        return "\n\n".join([header, *self.runtime("\n".join(code)), *code]) + "\n"
 
 
 def _doubles(names: list[str]) -> str:

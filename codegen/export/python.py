@@ -13,6 +13,10 @@ from codegen.export.printer import Binding, Place, Text, call
 
 _IN_NUMPY = "exp log sqrt abs sign floor sin cos tan sinh cosh tanh expm1 log1p"
 _IN_SCIPY = "erf erfc erfi erfinv gamma digamma"
+_HEADER = (
+    '"""Written by Sojourn. NaN means that the arguments are out of bounds, or that the value\n'
+    'could not be trusted in doubles."""'
+)
 _IMPORTS = {
     "Callable": "from collections.abc import Callable",
     "pairwise": "from itertools import pairwise",
@@ -110,7 +114,7 @@ class Python(Module):
         lines = [f"def {self.function}({names}):", f'    """{title} Arguments broadcast."""']
         if names:
             arrays = ", ".join(f"np.asarray({name}, float)" for name in self.names)
-            lines.append(wrapped(f"[{names}] = np.broadcast_arrays({arrays})", 4))
+            lines.append(_statement(f"[{names}] =", f"np.broadcast_arrays({arrays})", 4))
         lines += [
             '    with np.errstate(all="ignore"):',
             f"        result = np.full({f'{self.names[0]}.shape' if names else '()'}, np.nan)",
@@ -130,6 +134,4 @@ class Python(Module):
         code += self.runtime("\n".join(code))
         words = self._words("\n".join(code))
         imports = "\n".join(line for name, line in _IMPORTS.items() if name in words).strip()
-        header = '"""Written by Sojourn. NaN means that the arguments are out of bounds, or that the value\n'
-        header += 'could not be trusted in doubles."""'
-        return f"{header}\n\n{imports}\n\n\n" + "\n\n\n".join(code) + "\n"
+        return f"{_HEADER}\n\n{imports}\n\n\n" + "\n\n\n".join(code) + "\n"

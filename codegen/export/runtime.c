@@ -206,7 +206,10 @@ static measure across_panel(const quadrature *q, const wide *f, wide *u) {
         v[j] = steep ? f[j].m : f[j].m * exp(drop[j]);
     }
     if (steep) {
-        for (int j = 0; j < ORDER; j++) gentlest = fmin(gentlest, fabs(rate[j] = dot(q->slope[j], drop)));
+        for (int j = 0; j < ORDER; j++) {
+            rate[j] = dot(q->slope[j], drop);
+            gentlest = fmin(gentlest, fabs(rate[j]));
+        }
         rate[drop[0] == 0 ? ORDER - 1 : 0] += 1e-11;  /* so that it is never singular */
         levin(q, rate, v);
         for (int j = 0; j < ORDER; j++) u[j] = (wide){v[j], f[j].e};
@@ -229,7 +232,8 @@ static measure across_panel(const quadrature *q, const wide *f, wide *u) {
 static wide beyond(const wide *f, const wide *u, int end, int final) {
     double decay = log(fabs(f[ORDER / 2].m / f[end].m)) + (f[ORDER / 2].e - f[end].e);
     if (f[end].m == 0 || !isfinite(f[end].m)) return wide_of(0);
-    if (decay > 100 && u[0].e != u[ORDER - 1].e) return (wide){end ? -u[end].m : u[end].m, u[end].e};
+    if (decay > 100 && u[0].e != u[ORDER - 1].e)
+        return (wide){end ? -u[end].m : u[end].m, u[end].e};
     if (decay > 1e-6) return (wide){f[end].m / decay, f[end].e};
     int diverges = final && decay + 1e-15 * fabs(f[end].e) <= 1e-6;  /* and not by rounding alone */
     double factor = !diverges ? 1 : fabs(f[end].e) < 1e13 ? INFINITY : NAN;
@@ -329,7 +333,8 @@ static int on_mesh(quadrature *q, int final) {
                 double reach = fmax(here->share - found[p].so_far, later);
                 if (i) later = fmax(later, here->share - found[p - step].so_far);
                 if (!here->split && found[p].error + reach > log(1e-13)) marked += here->split = 1;
-                if (found[p].size + reach > here->share) here->share = fmin(found[p].size + reach, 0);
+                if (found[p].size + reach > here->share)
+                    here->share = fmin(found[p].size + reach, 0);
             }
         }
     return marked;
@@ -356,21 +361,24 @@ static void halve(quadrature *q, int all) {
 /* Panels that shrink towards every breakpoint and grow towards infinity. */
 static int first_mesh(quadrature *q, const double *breaks, int n, const double *marks, int count) {
     static const double growing[] = {0, 0.5, 1, 1.5, 2, 3, 4, 6};
-    double first = breaks[isinf(breaks[0]) != 0], last = breaks[n - 1 - (isinf(breaks[n - 1]) != 0)];
+    double first = breaks[isinf(breaks[0]) != 0];
+    double last = breaks[n - 1 - (isinf(breaks[n - 1]) != 0)];
     double span = fmax(last - first, fmax(fabs(first), fabs(last)));
     for (int gap = 0; gap < n - 1; gap++)
         for (int side = -1; side <= 1; side += 2) {
             double end = breaks[gap + (side > 0)], other = breaks[gap + (side < 0)];
             double length = isfinite(end - other) ? fabs(end - other) / 2 : span ? span : 1;
             double near = length;
-            for (int i = 0; i < count; i++) if (marks[i] != end) near = fmin(near, fabs(end - marks[i]));
+            for (int i = 0; i < count; i++)
+                if (marks[i] != end) near = fmin(near, fabs(end - marks[i]));
             int panels = isinf(end) ? 22 : 14 + (int)log2(length / near) / 4;
             if (q->count + panels > MAX_PANELS) return 0;
             for (int i = 0; i < panels; i++) {
                 int out = side > 0 ? i : panels - 1 - i;
                 double s[2];
                 for (int k = out; k < out + 2; k++)
-                    s[k - out] = isinf(end) ? (k < 8 ? growing[k] : 4 * k - 24) : (k < 3 ? -k : 8 - 4 * k);
+                    s[k - out] = isinf(end) ? (k < 8 ? growing[k] : 4 * k - 24)
+                                            : (k < 3 ? -k : 8 - 4 * k);
                 q->mesh[q->count++] = (panel){
                     isinf(end) ? other : end, isinf(end) ? side * length : -side * length,
                     s[side < 0], s[side > 0], gap, out == panels - 1 ? side : 0, 0, 0, 0};
@@ -394,7 +402,8 @@ static wide confirmed_total(quadrature *q) {
     if (!refine(q)) return wide_of(NAN);
     double change = wide_log(wide_abs(plus(q->total, (wide){-rough.m, rough.e})));
     double allowed = fmax(wide_log(wide_abs(q->total)) + log(5e-11), q->size + log(1e-14));
-    return (isinf(q->total.m) ? q->total.m == rough.m : change <= allowed) ? q->total : wide_of(NAN);
+    return (isinf(q->total.m) ? q->total.m == rough.m : change <= allowed) ? q->total
+                                                                          : wide_of(NAN);
 }
 
 
@@ -412,7 +421,8 @@ static wide integrate(double upper, int count, const double *roots, int depth, c
     if (marks[depth - 1] == upper) return wide_of(0);
     for (int i = 0; i < count; i++) {
         int fresh = 1;
-        for (int k = 0; k <= depth; k++) fresh &= fabs(roots[i] - marks[k]) > 9e-16 * fabs(roots[i]);
+        for (int k = 0; k <= depth; k++)
+            fresh &= fabs(roots[i] - marks[k]) > 9e-16 * fabs(roots[i]);
         if (fresh) marks[known++] = roots[i];
     }
     for (double next = low; n == 0 || breaks[n - 1] < high; n++) {  /* in order, each once */

@@ -107,7 +107,7 @@ class Mesh:
         left, right = A.array(self.left), A.array(self.right)
         edges = self.position(np.arange(len(left)), left)
         edges[self.edge_at[:-1]] = self.breakpoints[:-1]
-        panels = np.searchsorted(edges, y, side="right") - 1
+        panels: Array = np.searchsorted(edges, y, side="right") - 1
         for _ in range(8):  # edges that crowd at a breakpoint are rounded: step to the right panel
             s = (y - self.anchor[panels]) / self.unit[panels]
             graded = self.graded[panels]

@@ -64,7 +64,7 @@ class Nest:
         if not A.hardware and not self.mesh.graded.all():
             exponent = A.floats(self.integrands[OUTERMOST].exponent[~self.mesh.graded])
             shared.exponent_range = max(shared.exponent_range, np.ptp(exponent))
-        return values[0] if len(values) == 1 else _confirmed(*values, A)
+        return values[0] if len(values) == 1 else _confirmed(values[0], values[1], A)
 
     def _refine(self, context: Evaluation) -> Scaled:
         A = self.rule.A

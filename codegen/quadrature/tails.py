@@ -96,7 +96,7 @@ def move_open_ends(mesh: Mesh, sweeps: list[Costs], beyond: list[int], tolerance
 
     `beyond` lists open panels that stop short of a limit. False if every end stays.
     """
-    cuts, wanted = {}, dict.fromkeys(beyond, math.inf)
+    cuts, wanted = dict[int, float](), dict.fromkeys(beyond, math.inf)
     for costs in sweeps:
         for p, found in costs.sweep.tails.items():
             if not (found.decay and costs.of_noise(p) < tolerance + math.log(100)):

@@ -75,7 +75,7 @@ def test_a_slope_that_vanishes_by_symmetry_is_zero():
 def test_a_tiny_complement_is_not_taken_for_zero():
     h = sj.Exit(sj.SDE("40"), 0, 1).hit_probability()
     exact = math.exp(-72) * -math.expm1(-8)
-    assert sj.evaluate(1 - h.integral, {"x": 0.9}) == pytest.approx(exact, rel=1e-12)
+    assert sj.evaluate(1 - h.integral, {"x": 0.9}) == pytest.approx(exact, rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -111,7 +111,7 @@ SPECIAL = [
     (sp.hyper((1, 1), (1.5, 2), x), lambda v: mpmath.hyp2f2(1, 1, 1.5, 2, v)),
     (sp.hyper((0.25,), (1.5,), 9 * x), lambda v: mpmath.hyp1f1(0.25, 1.5, 9 * v)),
     (sp.hyper((0.5, 1), (2.5,), -(x**2)), lambda v: mpmath.hyp2f1(0.5, 1, 2.5, -(v**2))),
-    (sp.hermite(-sp.S.Half, x), lambda v: mpmath.hermite(-0.5, v)),
+    (sp.hermite(-sp.S.Half, x, evaluate=False), lambda v: mpmath.hermite(-0.5, v)),
     (sp.I * sp.erf(sp.I * x / 9), lambda v: -mpmath.erfi(v / 9)),
 ]
 
@@ -148,7 +148,7 @@ def test_decimals_are_exact():
     ).tolist() == [0, 0]
     far = sp.Integral(sp.cos(y - 10**6), (y, 10**6, x))
     assert sj.evaluate(far, {"x": 1000000.3}) == pytest.approx(math.sin(0.3), rel=1e-13)
-    assert sj.evaluate("log(x)", {"x": "1 + 10^-40"}) == pytest.approx(1e-40, rel=1e-13)
+    assert sj.evaluate("log(x)", {"x": "1 + 10^-40"}) == pytest.approx(1e-40, rel=1e-13, abs=0)
     assert close(sj.evaluate("3x", {"x": 0.1}, digits=100), "0.3", 100)
 
 

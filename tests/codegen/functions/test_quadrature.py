@@ -146,7 +146,9 @@ def test_a_deep_nest():
     nest = sp.S.One
     for _ in range(12):
         nest = Integral(nest.xreplace({x: (w := sp.Dummy())}), (w, 0, x))
-    assert sj.evaluate(nest, {"x": 2}) == pytest.approx(2**12 / math.factorial(12), rel=1e-12)
+    assert sj.evaluate(nest, {"x": 2}) == pytest.approx(
+        2**12 / math.factorial(12), rel=1e-12, abs=0
+    )
 
 
 @given(*[st.integers(-30, 30).map(lambda k: k / 10)] * 3)
