@@ -125,7 +125,9 @@ def tanh(x: Lanes) -> Lanes:
 def sinh(x: Lanes) -> Lanes:
     """The hyperbolic sine."""
     grown = expm1(abs(x))
-    return ((grown + 1.0 / (1.0 + 1.0 / grown)) * 0.5).intrinsic("copysign", x)
+    return ((grown + (grown < INF).select(grown / (grown + 1.0), 1.0)) * 0.5).intrinsic(
+        "copysign", x
+    )
 
 
 def cosh(x: Lanes) -> Lanes:

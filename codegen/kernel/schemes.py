@@ -42,10 +42,10 @@ def _moved(x: Vector, column: Column, amount: Lanes) -> list[Lanes]:
 
 def euler(field: Field, start: Start) -> list[Lanes]:
     """Euler and Maruyama's scheme: weak order 1, strong order 1/2."""
-    x = _moved(start.x, dict(enumerate(start.drift)), start.h)
+    x = start.x  # the drift is ready last, so it is added last
     for column, normal in zip(start.noise, start.normals, strict=True):
-        x = _moved(x, column, start.root_h * normal)
-    return x
+        x = _moved(x, {i: entry * start.root_h for i, entry in column.items()}, normal)
+    return _moved(x, dict(enumerate(start.drift)), start.h)
 
 
 def milstein(field: Field, start: Start) -> list[Lanes]:
@@ -65,9 +65,9 @@ def heun(field: Field, start: Start) -> list[Lanes]:
     For constant noise it is the second scheme of Jansons and Lythe's Appendix 1.
     """
     later, quarter = start.t + start.h, start.root_h * 0.25
-    x = euler(field, start)
-    change = {i: drift - start.drift[i] for i, drift in enumerate(field.drift(x, later))}
-    x = _moved(x, change, start.h * 0.5)
+    trial = euler(field, start)
+    x = _moved(trial, dict(enumerate(start.drift)), start.h * -0.5)
+    x = _moved(x, dict(enumerate(field.drift(trial, later))), start.h * 0.5)
     drifted = _moved(start.x, dict(enumerate(start.drift)), start.h)
     levy = _levy_areas(field, len(start.normals))
     for j, (column, normal) in enumerate(zip(start.noise, start.normals, strict=True)):

@@ -1,8 +1,10 @@
 """The kernel: lanes take paths from a range, step them to their end, and take the next."""
 
 import math
+import operator
 import threading
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, reduce
 
 from codegen.kernel import ends
 from codegen.kernel.design import Design, Kind, Status, Step
@@ -10,7 +12,7 @@ from codegen.kernel.lanes import Lanes
 from codegen.kernel.native import Native
 from codegen.kernel.pace import next_step
 from codegen.kernel.path import Path
-from codegen.kernel.schemes import SCHEMES, Start, Vector, euler
+from codegen.kernel.schemes import SCHEMES, Column, Start, Vector, euler
 
 _LANDING_SLACK = 1 + 1e-6  # a step stretches this much to land on a stop, leaving no sliver
 _BATCH = 8  # steps between refills of the lanes, whose Gaussians are made together
@@ -40,11 +42,7 @@ def _kernel_for(design: Design) -> Native:
             path["occupied"] = path["row"] < path.word("count")
             with path.where(path["occupied"]):
                 _begin(path)
-        normals = [path.random.many_normals(_BATCH // 2) for _ in design.noise]
-        uniforms = path.random.many_uniforms(_BATCH) if path.sides(Kind.ABSORBING) else None
-        with path.repeat(_BATCH) as turn, path.where(path["running"]):
-            uniform = None if uniforms is None else uniforms[turn]
-            _step(path, [batch[turn] for batch in normals], uniform)
+        _batch(path)
     return Native(path)
 
 
@@ -71,46 +69,74 @@ def _end(path: Path) -> None:
         observer.end(path)
 
 
-def _step(path: Path, normals: Vector, uniform: Lanes | None) -> None:
-    design, field, x, t = path.design, path.field, path.state, path.t
-    drift = field.drift(x, t)
-    noise = [field.noise(j, x, t) for j in range(len(normals))]
+def _batch(path: Path) -> None:
+    normals = [path.random.many_normals(_BATCH // 2) for _ in path.design.noise]
+    uniforms = path.random.many_uniforms(_BATCH) if path.sides(Kind.ABSORBING) else None
+
+    def steps(step: Callable[[Path, Vector, Lanes | None], object]) -> None:
+        with path.repeat(_BATCH) as turn, path.where(path["running"]):
+            uniform = None if uniforms is None else uniforms[turn]
+            step(path, [batch[turn] for batch in normals], uniform)
+
+    if path.design.is_paced:
+        return steps(_careful_step)
+    # Most batches of fixed steps meet no stop and no limit, and need not look for them.
+    clear = path["stop time"] - path["elapsed"] > path.number("dt") * (_BATCH + 1)
+    clear &= path["steps"] + _BATCH < path.number("max steps")
+    with path.where(clear & path["running"]):
+        steps(_full_step)
+        with path.where(path["running"] & ~_is_finite(path)):
+            path.finish(Status.BLOWN_UP)
+    with path.where(~clear & path["running"]):
+        steps(_careful_step)
+
+
+def _is_finite(path: Path) -> Lanes:
+    return reduce(operator.and_, (value.is_finite() for value in path.state))
+
+
+def _coefficients(path: Path) -> tuple[Vector, list[Column]]:
+    x, t, columns = path.state, path.t, range(len(path.design.noise))
+    return path.field.drift(x, t), [path.field.noise(j, x, t) for j in columns]
+
+
+def _full_step(path: Path, normals: Vector, uniform: Lanes | None) -> None:
+    h = path.number("dt")
+    _advance(path, Start(path.state, path.t, *_coefficients(path), h, h.sqrt(), normals), uniform)
+
+
+def _careful_step(path: Path, normals: Vector, uniform: Lanes | None) -> None:
+    """A step that may be adapted, may land on a stop, and may be the last allowed."""
+    drift, noise = _coefficients(path)
+    paced = path.design.is_paced
+    h = next_step(path, drift[0], abs(noise[0][0])) if paced else path.number("dt")
     remaining = path["stop time"] - path["elapsed"]
-    if design.is_paced:
-        h = next_step(path, drift[0], abs(noise[0][0]))
-        lands = h * _LANDING_SLACK >= remaining
-        h = lands.select(remaining, h)
-        root_h = h.sqrt()
-    else:
-        lands = path.number("dt") * _LANDING_SLACK >= remaining
-        h = lands.select(remaining, path.number("dt"))
-        path["root h"] = path.number("dt").sqrt()
-        with path.where(lands):
-            path["root h"] = h.sqrt()
-        root_h = path["root h"]
+    lands = h * _LANDING_SLACK >= remaining
+    h = lands.select(remaining, h)
+    _advance(path, Start(path.state, path.t, drift, noise, h, h.sqrt(), normals), uniform)
 
-    start = Start(x, t, drift, noise, h, root_h, normals)
-    moved = SCHEMES[design.method](field, start)
-    if path.sides(Kind.ABSORBING, Kind.SINGULAR, Kind.NATURAL):
-        # A scheme's trial points may lie on or beyond an end, where the model may be undefined.
-        moved = [moved[0].is_finite().select(moved[0], euler(field, start)[0])]
-    for i, value in enumerate(moved):
-        path[f"x.{i}"] = value
-    path["h"] = h
-    if path.size == 1 and len(normals) == 1:
-        _meet_ends(path, Step(t, h, x[0], path.x, abs(noise[0][0]), path.constant(0.0)), uniform)
-    path["elapsed"] += path["h"]
-    path["steps"] += 1.0
-
-    finite = path.x.is_finite()
-    for value in path.state[1:]:
-        finite &= value.is_finite()
-    tired = path["steps"] >= path.number("max steps")
+    finite, tired = _is_finite(path), path["steps"] >= path.number("max steps")
     with path.where((lands | tired | ~finite) & path["running"]):
         with path.where(lands & finite):
             _land(path)
         with path.where((tired | ~finite) & path["running"]):
             path.finish(finite.select(Status.STEP_LIMIT, Status.BLOWN_UP))
+
+
+def _advance(path: Path, start: Start, uniform: Lanes | None) -> None:
+    moved = SCHEMES[path.design.method](path.field, start)
+    if path.sides(Kind.ABSORBING, Kind.SINGULAR, Kind.NATURAL):
+        # A scheme's trial points may lie on an end, where the model may be undefined.
+        moved = [moved[0].is_finite().select(moved[0], euler(path.field, start)[0])]
+    for i, value in enumerate(moved):
+        path[f"x.{i}"] = value
+    path["h"] = start.h
+    if path.size == 1 and len(start.normals) == 1:
+        noise = abs(start.noise[0][0])
+        step = Step(start.t, start.h, start.x[0], path.x, noise, path.constant(0.0))
+        _meet_ends(path, step, uniform)
+    path["elapsed"] += path["h"]
+    path["steps"] += 1.0
 
 
 def _meet_ends(path: Path, step: Step, uniform: Lanes | None) -> None:

@@ -23,7 +23,7 @@ from numeric.simulation.settings import Settings
 T = TypeVar("T")
 
 _CHUNK_SECONDS = 0.1
-_CHUNK_BYTES = 2**24
+_CHUNK_BYTES = 2**23
 _POLL_SECONDS = 0.1
 _QUIET_SECONDS = 2.0  # before a progress bar appears unasked
 

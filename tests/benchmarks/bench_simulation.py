@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
 os.environ["XLA_FLAGS"] = f"--xla_force_host_platform_device_count={CORES}"
@@ -22,15 +23,14 @@ MEAN_EXIT = 4.0377283330
 LANES = 256
 
 
-@numba.njit(fastmath=True, inline="always")
+@numba.njit(inline="always")
 def heun(x, t, kick):
     drift = MU * t * x - x * x * x
     trial = x + drift * DT + kick
     return x + (drift + MU * (t + DT) * trial - trial * trial * trial) * (DT / 2) + kick
 
 
-@numba.njit(parallel=True, fastmath=True)
-def plain_loop(paths):
+def path_by_path(paths):
     final = np.empty(paths)
     for i in numba.prange(paths):
         x = 0.0
@@ -38,6 +38,10 @@ def plain_loop(paths):
             x = heun(x, T0 + k * DT, EPS * math.sqrt(DT) * np.random.standard_normal())
         final[i] = x
     return final
+
+
+plain_loop = numba.njit(parallel=True)(path_by_path)
+fastmath_loop = numba.njit(parallel=True, fastmath=True)(path_by_path)
 
 
 @numba.njit(nogil=True, fastmath=True)
@@ -52,8 +56,6 @@ def inner_block(generator):
 
 
 def inner_loop(paths):
-    from concurrent.futures import ThreadPoolExecutor
-
     generators = [np.random.Generator(np.random.SFC64(i)) for i in range(paths // LANES)]
     with ThreadPoolExecutor(CORES) as pool:
         return np.concatenate(list(pool.map(inner_block, generators)))
@@ -107,6 +109,7 @@ def speed():
     jobs = {
         "Sojourn": lambda: sj.simulate(pitchfork, 0, (T0, T1), paths=16384, **options).final,
         "numba, prange": lambda: plain_loop(2048),
+        "numba, prange, fastmath": lambda: fastmath_loop(2048),
         "diffrax, pmap": with_diffrax(2048),
         "numba, paths inside, SFC64": lambda: inner_loop(4096),
     }

@@ -31,7 +31,7 @@ def test_every_saved_time_is_hit_exactly(times, dt):
 
 def test_a_sweep_compiles_once():
     def misses(k):
-        sj.simulate(OU, 0, (0, 1), params={"k": k, "s": 1 + k}, dt=0.1 + k, paths=1)
+        sj.simulate(OU, 0, (0, 1), params={"k": k, "s": 1 + k}, dt=0.1 / (1 + k), paths=1)
         return walker._kernel_for.cache_info().misses
 
     assert len({misses(k) for k in (0, 1, 2.5)}) == 1
