@@ -16,6 +16,7 @@ import numpy as np
 from derive.errors import InputError
 from numeric.inference.curve import Curve, spline_basis
 from numeric.inference.grid import Grid
+from numeric.inference.options import option
 from numeric.inference.paths import Paths
 from numeric.inference.resampling import Estimate, Resampler
 from numeric.inference.steps import batches
@@ -54,10 +55,15 @@ def estimate_dynamics(
         change += sums[1]
         time_after += grid.on_nodes(row, steps.after, steps.duration)[0]
         squares += moves @ moves
+    rough = squares / time_before.sum()
+    steps_wide = (span[1] - span[0]) / np.sqrt(rough * lag * paths.dt)
+    if pieces is not None and pieces > max(steps_wide, 1):
+        raise InputError(
+            f"{pieces} pieces are each narrower than a step. Lower {option('pieces')}."
+        )
     if pieces is None:
-        rough = squares / time_before.sum()
         # Pieces must be wider than a step, and few beside the trials that are resampled.
-        most = min((span[1] - span[0]) / (3 * np.sqrt(rough * lag * paths.dt)), len(paths) / 4)
+        most = min(steps_wide / 3, len(paths) / 4)
         bases = [spline_basis(ends, span, n)(nodes) for n in PIECES if n <= max(most, 1)]
         pieces = PIECES[_choose(bases, time_before.sum(0), change.sum(0), rough)]
     basis = spline_basis(ends, span, pieces)

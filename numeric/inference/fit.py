@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -176,20 +177,26 @@ def _conventional_signs(
     arguments = [model.state, model.time, *model.parameters]
     functions = vectorize(arguments, model.drift), vectorize(arguments, model.noise)
 
+    every = len(steps.level) // 2000 + 1
+
     def coefficients(values: Array) -> Array:
-        return np.array([f(steps.level, steps.time, *values) for f in functions])
+        return np.array([f(steps.level[::every], steps.time[::every], *values) for f in functions])
 
     drift, noise = coefficients(values)
     wanted = [guess.get(s.name) or (-1 if s.is_negative else 1) for s in model.parameters]
-    in_noise_only = np.array([not model.drift.has(symbol) for symbol in model.parameters])
-    for index in [None, *range(len(values))]:
-        if index is None:
-            other = np.where(in_noise_only & (np.mean(noise) < 0), -values, values)
-        else:
-            other = np.where(np.arange(len(values)) == index, np.copysign(values, wanted), values)
+
+    def is_equivalent(other: Array) -> bool:
         new_drift, new_noise = coefficients(other)
-        if np.allclose([new_drift, np.abs(new_noise)], [drift, np.abs(noise)], rtol=1e-12, atol=0):
-            values = other
+        return np.allclose([new_drift, abs(new_noise)], [drift, abs(noise)], rtol=1e-12, atol=0)
+
+    in_noise_only = np.array([not model.drift.has(symbol) for symbol in model.parameters])
+    if np.mean(noise) < 0 and is_equivalent(flipped := np.where(in_noise_only, -values, values)):
+        values = flipped
+    # Signs may also go in pairs, as in a sin(k x).
+    for pair in combinations_with_replacement(np.flatnonzero(values * wanted < 0), 2):
+        other = values.copy()
+        other[[*pair]] = np.copysign(values, wanted)[[*pair]]
+        values = other if is_equivalent(other) else values
     return values
 
 

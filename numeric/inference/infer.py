@@ -194,6 +194,11 @@ def _about_trials(
             f"No trial reaches the threshold: the highest sample is {max(map(np.max, trials)):g}. "
             f"To measure passages, lower {option('threshold')}."
         )
+    elif np.isnan(statistics.passage_time):
+        remarks.append(
+            "The statistics of whole paths cannot be found: the trials do not cover the way from "
+            f"the origin, or drift away for good. Check {option('origin')} and the threshold."
+        )
     elif censored.mean() > 0.5:
         remarks.append(
             f"{censored.sum()} of {len(trials)} trials end before the threshold, so the statistics "

@@ -17,6 +17,7 @@ from numeric.inference.paths import Paths
 from numeric.inference.resampling import Estimate, Profile, Resampler
 from numeric.inference.table import Array
 
+_FARTHEST = 10  # times the recorded time
 _UNSEEN = 3.69  # the mean count that gives none in 2.5% of experiments
 
 
@@ -26,7 +27,6 @@ class Statistics(NamedTuple):
     asymmetry: Estimate
     excursions: Profile
     local_time: Profile
-    whole_trials: float  # how many paths from the origin to the threshold the data amount to
 
 
 def measure(
@@ -66,7 +66,11 @@ def measure(
         scale = _scale(resistance, zero)
         success = np.maximum(scale, 0)
         whole = np.sum(moved * success, axis=1)
-        whole = np.where((whole > 1e-9) & (passages > 0), whole, np.nan)
+        # A path far longer than all the recordings, or one through levels never seen, is unknown.
+        known = (
+            (whole > 0.1) & (stay.sum(axis=1) < _FARTHEST * time.sum(axis=1)) & (lowest < origin)
+        )
+        whole, stay = np.where(known, whole, np.nan), np.where(known[:, None], stay, np.nan)
 
         elapsed = np.sum(on_nodes(seen.end, seen.since_origin) * success, axis=1)
         to_come = _time_to_succeed(success[:, zero:], resistance[:, zero:], stay[:, zero:])
@@ -88,11 +92,10 @@ def measure(
     upper = np.maximum(upper, _UNSEEN / whole[0])  # resampling cannot doubt a count of none
     return Statistics(
         Estimate(*resampler.interval(stay.sum(axis=1))),
-        Estimate(*resampler.interval(final_passage)),
+        Estimate(*resampler.interval(np.maximum(final_passage, 0))),
         Estimate(count[-1], lower[-1], upper[-1]),
         Profile(levels, count[:-1], lower[:-1], upper[:-1]),
         Profile(levels, *resampler.interval(local_time)),
-        float(whole[0]),
     )
 
 

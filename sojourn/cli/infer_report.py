@@ -117,7 +117,9 @@ def print_report(report: dict[str, Any]) -> None:
 def _print_statistics(report: dict[str, Any]) -> None:
     compared = (report["goodness_of_fit"] or {}).get("comparisons", [])
     model = {(row["name"], row["level"]): (row["predicted"], row["z"]) for row in compared}
-    entries = [(label, None, *report[name].values()) for name, label in _STATISTICS.items()]
+    entries: list[Any] = [
+        (label, None, *report[name].values()) for name, label in _STATISTICS.items()
+    ]
     for name, label in (("excursions", "mean excursions"), ("local_time", "mean local time")):
         entries += [(label, *row) for row in zip(*report[name].values(), strict=True)]
     rows = []

@@ -109,7 +109,7 @@ def _draw_model(goodness: Goodness, found: Inference, *axes: Any) -> None:
             ax.plot(levels, vectorize([sde.state], expression)(levels), **_MODEL)
     for ax, name in zip(axes[2:], ("mean local time", "mean excursions"), strict=True):
         points = [(row.level, row.predicted) for row in goodness.comparisons if row.name == name]
-        ax.plot(*np.reshape(points, (-1, 2)).T, "_", ms=14, mew=1.5, **_MODEL)
+        ax.plot(*np.array(points).reshape(-1, 2).T, "_", ms=14, mew=1.5, **_MODEL)
 
 
 def _label(name: str, unit: str) -> str:

@@ -126,6 +126,13 @@ def test_fixed_values_odd_names_and_the_way_back_into_exit(relaxing):
     assert times[0] == pytest.approx(times[1], rel=0.15)
 
 
+def test_signs_that_go_in_pairs_follow_the_guess(recorded):
+    paths = recorded(lambda x: -3 * np.tanh(3 * x), trials=30, dt=0.005, t_max=3, seed=7)
+    model = sj.SDE("-a*tanh(k*x)", "s")
+    assert min(sj.fit(model, paths).params.values()) > 0
+    assert max(sj.fit(model, paths, guess={"a": -4, "k": -0.5, "s": -1}).params.values()) < 0
+
+
 def test_a_threshold_stops_the_trials(relaxing):
     assert sj.fit(LINEAR, relaxing, threshold=1).params == sj.fit(LINEAR, relaxing.until(1)).params
 

@@ -137,6 +137,14 @@ def test_without_passages_there_is_a_drift_but_no_statistics(cubic):
     assert "No trial reaches the threshold" in found.warnings[0]
 
 
+@pytest.mark.parametrize(("drift", "origin"), [(1, -5), (-3, 0)], ids=["unvisited", "leaving"])
+def test_what_the_trials_cannot_show_is_not_invented(recorded, drift, origin):
+    paths = recorded(lambda x: drift + 0 * x, trials=60, dt=0.005, t_max=2, seed=8)
+    found = sj.infer(paths, 0.3, origin=origin)
+    assert found.passages and np.isnan([found.passage_time, found.final_passage]).all()
+    assert any("cannot be found" in text for text in found.warnings)
+
+
 def test_one_trial_has_no_intervals(cubic):
     found = sj.infer(cubic.paths[:1], 1.5)
     assert np.isfinite(found.noise) and np.isnan(found.noise.lower)
@@ -166,6 +174,7 @@ def test_results_repeat_and_pickle(cubic):
         ({"threshold": "b"}, "real number"),
         ({"threshold": 1, "lag": 0}, "whole number"),
         ({"threshold": 1, "lag": 10**6}, "Lower lag="),
+        ({"threshold": 0.1, "pieces": 60}, "narrower than a step"),
         ({"threshold": 1, "levels": [2]}, "above the threshold"),
     ],
 )
