@@ -115,3 +115,16 @@ def distant_end(
         return D / f
 
     return End(Fate.EXITS, constant(cut), give)
+
+
+def out_of_reach(field: Field, centre: float, outward: int, least: float, times: Array) -> float:
+    """A point past which the drift is inward and overwhelming; infinite if there is none."""
+    distances = 2.0 ** np.arange(-60, 100)[:, None]
+    with np.errstate(all="ignore"):
+        f, D = field(centre + outward * distances, times)
+        inward = -outward * f
+        strong = (inward * times[-1] > 1e12 * distances) & (inward * distances > 1e4 * D)
+    from_here_on = np.logical_and.accumulate(strong.all(axis=1)[::-1])[::-1]
+    return centre + outward * min(
+        distances[from_here_on & (distances[:, 0] > least), 0], default=np.inf
+    )

@@ -10,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
-from derive.errors import InputError, ModelError
+from derive.errors import AccuracyError, InputError, ModelError
 from derive.expressions import ExprLike, Values, as_expr, as_float, substitute
 from derive.sde import SDE
 from numeric.laws.basis import Array, gauss, series, to_series
 from numeric.laws.diffusion import Diffusion
-from numeric.laws.ends import Fate
+from numeric.laws.ends import Fate, out_of_reach
 from numeric.laws.equation import Edge, Equation, constant
 from numeric.laws.forward import forward_march
 from numeric.laws.law import TimeLaw
@@ -106,7 +106,16 @@ def _solve(diffusion: Diffusion, clock: Angle, resolution: Resolution) -> Soluti
     forward = forward_march(diffusion, ends, resolution, watch=zero)
     whole = diffusion.equation(ends, backward=True)
     backward = [_backward_march(whole, zero, side, resolution) for side in (0, 1)]
+    # Under a drift such as -x³, w spreads to infinity in a finite time, where no path can be.
+    fences = np.array([-np.inf, np.inf])
+    for side, march in enumerate(backward):
+        if np.isinf(whole.edges[side].at(0.0)):
+            field, least = diffusion.chart.coefficients, 8 * abs(diffusion.start - zero)
+            fences[side] = out_of_reach(field, zero, 2 * side - 1, least, diffusion.times)
+            march.confine(side, fences[side])
     _march_together(forward, backward, zero, diffusion.model.span)
+    if any(step.window[0] < fences[0] or step.window[1] > fences[1] for step in forward.records):
+        raise AccuracyError("Paths are thrown too far out for the solver to follow. Simulate them.")
 
     # w falls from 1 at zero to its value at the start.
     start = diffusion.start

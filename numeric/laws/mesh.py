@@ -29,13 +29,16 @@ def pinned(profile: Profile, ends: Array, marks: Array) -> Profile:
     """The profile cut to the domain, with a node at each mark within it."""
     nodes = profile.nodes
     low, high = max(nodes[0], ends[0]), min(nodes[-1], ends[1])
-    gap = 16 * np.spacing(max(abs(low), abs(high)))
-    marks = np.sort(marks[(marks > low + gap) & (marks < high - gap)])
-    anchors = np.hstack([low, marks[np.diff(marks, prepend=-np.inf) > gap], high])
+    marks = np.sort(marks)
+    gaps = 16 * np.spacing(np.abs(marks))
+    apart = np.diff(marks, prepend=-np.inf) > gaps
+    anchors = np.hstack([low, marks[apart & (marks > low + gaps) & (marks < high - gaps)], high])
     # A node that crowds an anchor would leave a sliver.
     room = np.maximum(profile.widths[:-1], profile.widths[1:]) * 1e-6
     inner = nodes[1:-1]
-    clear = np.abs(inner[:, None] - anchors).min(axis=1) > np.maximum(room, gap)
+    clear = np.abs(inner[:, None] - anchors).min(axis=1) > np.maximum(
+        room, 16 * np.spacing(np.abs(inner))
+    )
     return profile.on(np.union1d(anchors, inner[clear & (inner > low) & (inner < high)]))
 
 

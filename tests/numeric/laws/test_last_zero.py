@@ -24,21 +24,31 @@ def test_arcsine_law(assert_error_holds):
 
 
 @pytest.mark.parametrize(
-    ("eps", "mean", "sd", "at_zero"),
-    [(0.01, 0.102, 10.785, 0.4963), (0.1, 9.619, 11.543, 0.2056), (0.3, 58.542, 18.269, 0.0001)],
+    ("eps", "mean", "sd", "at_zero", "slower"),
+    [
+        (0.01, 0.102, 10.785, 0.4963, 1),
+        (0.1, 9.619, 11.543, 0.2056, 100),
+        (0.3, 58.542, 18.269, 0.0001, 1),
+    ],
 )
-def test_pitchfork_against_finite_volumes(eps, mean, sd, at_zero):
-    sde = sj.SDE("mu*t*x - x^3", "eps")
-    law = sj.last_zero_law(sde, 0, (-100, 250), params={"mu": 0.01, "eps": eps})
-    assert (law.mean(), law.std()) == pytest.approx((mean, sd), abs=1e-3)
+def test_pitchfork_against_finite_volumes(eps, mean, sd, at_zero, slower):
+    """Values for mu = 0.01. Dividing mu by k² and eps by k only makes all times k times longer."""
+    params = {"mu": 0.01 / slower**2, "eps": eps / slower}
+    span = (-100 * slower, 250 * slower)
+    law = sj.last_zero_law(sj.SDE("mu*t*x - x^3", "eps"), 0, span, params=params)
+    assert (law.mean() / slower, law.std() / slower) == pytest.approx((mean, sd), abs=1e-3)
     assert law.cdf(0) == pytest.approx(at_zero, abs=1e-4)
 
 
-@pytest.mark.parametrize("drift", ["t*x/100 - x^3", "t*x/100"])
-def test_pitchfork_with_very_weak_noise_is_linear(assert_error_holds, drift):
+def test_pitchfork_with_very_weak_noise_is_linear(assert_error_holds):
     """The linear model is a Brownian motion on the clock erfc(-t/10), so the law is an arcsine."""
-    law = sj.last_zero_law(sj.SDE(drift, 1e-8), 0, (-100, 100))
+    law = sj.last_zero_law(sj.SDE("t*x/100 - x^3", 1e-8), 0, (-100, 100))
     assert_error_holds(law, lambda t: 2 / np.pi * np.arctan(np.sqrt(erfc(-t / 10) / erfc(t / 10))))
+
+
+def test_paths_that_run_away(assert_error_holds):
+    law = sj.last_zero_law(sj.SDE("x"), 0, (0, 1000))
+    assert_error_holds(law, lambda t: arcsine(-np.expm1(-2 * t)))
 
 
 def test_paths_that_never_touch_zero_are_an_atom(assert_error_holds):

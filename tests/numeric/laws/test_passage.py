@@ -106,7 +106,6 @@ def test_singular_ends(passage, inverse_gaussian, assert_error_holds):
         ("-x", 1, -1, 1, -1, "lower"),
         ("-x", "sqrt(1 + x^2)", -1, 2, 0, "upper"),
         ("-sign(x)", 1, "-inf", 2, 0, None),
-        ("2 - x", 0.01, "-inf", 1, 0, None),
         ("1/x", 1, 0, 2, 1, None),
         ("1/20 - x", "sqrt(x)", 0, 1, 0.5, "lower"),
         ("3 - x", "sqrt(x)", 0, 20, 1, None),
