@@ -19,6 +19,7 @@ from codegen.kernel.path import Path
 # Gaussians that decorrelate at this rate per standard step. It is tuned to give the profile a
 # bridge's roughness, to a tenth, also at levels far closer than a step.
 _DECORRELATION = 2.1
+MAX_JUMPS = 4  # of the drift, near which steps are shortened
 _APART = 3.0  # times the fineness: keeps a step four standard deviations short of a distance
 _FINE = 10.0  # times the fineness: makes a standard step under half of a cell
 
@@ -117,7 +118,8 @@ class Crossings(Profile):
     Adds the outputs `excursions`, which counts those that reached each level and came back, and
     `last zero`. The bridge cannot tell in which order it touched two levels, so steps are kept
     from reaching both the origin and a level, the input `origin.gap` away, or both the upper end
-    and a level, the input `upper.gap` away.
+    and a level, the input `upper.gap` away. They also shrink to resolve `jump.i.gap` near
+    `jump.i`, where the drift jumps.
     """
 
     def begin(self, path: Path) -> None:
@@ -126,11 +128,11 @@ class Crossings(Profile):
         path["highest"] = path["lowest"] = path.number(f"{self.name}.start")
 
     def longest_step(self, path: Path, drift: Lanes, noise: Lanes) -> Lanes:
-        origin, upper = (
-            abs(path.x - path.number(name)).at_least(path.number(f"{name}.gap"))
-            for name in ("origin", "upper")
-        )
-        return travel_time(origin.at_most(upper), drift, noise) * path.number("fineness") * _APART
+        distance = path.constant(math.inf)
+        for name in ("origin", "upper", *(f"jump.{i}" for i in range(MAX_JUMPS))):
+            room = abs(path.x - path.number(name)).at_least(path.number(f"{name}.gap"))
+            distance = distance.at_most(room * 2.0 if "jump" in name else room)
+        return travel_time(distance, drift, noise) * path.number("fineness") * _APART
 
     def _touched(self, path: Path, step: Step, lowest: Lanes, highest: Lanes) -> None:
         origin, cell = path.number(f"{self.name}.start"), path[f"{self.name}.cell"]

@@ -60,7 +60,7 @@ def _whole_paths(subject: Subject) -> Leg:
 
 def _crossings(subject: Subject, level: float | None = None) -> tuple[Leg, _Watch]:
     leg = _whole_paths(subject)
-    watch, b = _WATCHES.setdefault(leg, _Watch(leg.x0)), subject.number(subject.problem.b, "b")
+    watch = _WATCHES.setdefault(leg, _Watch(leg.x0))
     if level is not None and levels.visited(leg.survey(), np.array([level]))[0]:
         watch.levels.add(level)
         leg.landmarks.append(level)
@@ -68,7 +68,7 @@ def _crossings(subject: Subject, level: float | None = None) -> tuple[Leg, _Watc
     leg.watch(
         Crossings(levels.PROFILE),
         levels.crossing_outputs(watch.marks),
-        lambda *_: levels.crossing_inputs(watch.marks, watch.timed, watch.origin, b),
+        lambda course, _: levels.crossing_inputs(course, watch.marks, watch.timed),
     )
     return leg, watch
 

@@ -8,10 +8,12 @@ import numpy as np
 import sympy as sp
 
 from codegen.kernel.design import Kind
+from codegen.kernel.level_observers import MAX_JUMPS
 from derive.errors import InputError
 from derive.expressions import as_float
 from numeric.simulation.course import Course
 from numeric.simulation.simulators import is_list
+from numeric.threshold.jumps import jumps_near
 
 MAX_LEVELS = 100_000
 PROFILE = "local time"  # the name of the Crossings observer, and of its profile
@@ -59,10 +61,15 @@ def profile_inputs(name: str, marks: np.ndarray, timed: Any, start: float) -> di
     }
 
 
-def crossing_inputs(marks: np.ndarray, timed: Any, origin: float, b: float) -> dict[str, Any]:
+def crossing_inputs(course: Course, marks: np.ndarray, timed: Any) -> dict[str, Any]:
     """The inputs of the Crossings observer. `marks` hold the origin, and lie below b."""
+    origin, b = course.x0, course.ends[1].position
+    jumps = jumps_near(course.model, np.intersect1d(marks, timed), b)
+    inputs = profile_inputs(PROFILE, marks, timed, origin)
+    for i, (point, gap) in enumerate(jumps + [(math.inf, 0.0)] * (MAX_JUMPS - len(jumps))):
+        inputs |= {f"jump.{i}": point, f"jump.{i}.gap": gap}
     others = np.append(marks[marks != origin], b)
-    return profile_inputs(PROFILE, marks, timed, origin) | {
+    return inputs | {
         "origin": origin,
         "origin.gap": np.abs(others - origin).min(),
         "upper.gap": b - marks[-2],

@@ -71,7 +71,7 @@ def simulate_threshold(
     job = interval.job(
         settings,
         [Crossings(marking.PROFILE)],
-        marking.crossing_inputs(marks, points, origin, b),
+        marking.crossing_inputs(interval, marks, points),
         marking.crossing_outputs(marks),
         max_steps=None if max_steps is None else whole_number(max_steps, "max_steps"),
         adaptive=True,

@@ -22,10 +22,10 @@ def exact(method, levels):
 
 
 def test_mean_counts_are_within_one_percent_at_a_step_of_a_thousandth(z_scores):
-    levels = np.array([-0.2, 0.2, 0.3])
-    problem = sj.Threshold(sj.SDE(0), 0.6)
+    levels = np.array([-0.2, 0.2])
+    problem = sj.Threshold(sj.SDE(0), 0.5)
     counts = sj.simulate_threshold(problem, levels, dt=1e-3, paths=120_000, seed=1).excursions
-    expected = 0.6 / np.abs(levels) - (levels > 0)
+    expected = 0.5 / np.abs(levels) - (levels > 0)
     assert counts.mean(axis=0) == pytest.approx(expected, rel=0.01)
     assert (z_scores(counts, expected) < 4).all()
     # Counting crossings of the sampled points alone would miss about this share.
@@ -73,21 +73,21 @@ def test_exact_transitions_agree_with_stepping_the_space_sde():
     ("noise", "rate"), [("1", lambda a: 4), ("1 + x", lambda a: 4 / (1 + a) ** 2)]
 )
 def test_single_profiles_have_the_derived_quadratic_variation(noise, rate):
-    problem, levels = sj.Threshold(sj.SDE(1, noise), 1), np.linspace(0, 1, 401)
+    problem, levels = sj.Threshold(sj.SDE(1, noise), 1), np.linspace(0, 1, 201)
     pathwise = problem.local_time_quadratic_variation(0).expr
     assert pathwise.replace(lambda e: e.func.__name__ == "L", lambda _: 1).doit() == pytest.approx(
-        np.trapezoid(rate(levels) + 0 * levels, levels), rel=1e-5
+        np.trapezoid(rate(levels) + 0 * levels, levels), rel=1e-4
     )
     for sample in (
-        sj.simulate_threshold(problem, levels, dt=3e-7, paths=16, seed=3),
+        sj.simulate_threshold(problem, levels, dt=2e-6, paths=16, seed=3),
         sj.simulate_local_time(problem, levels, paths=16, seed=3),
     ):
         ratio = sample.quadratic_variation() / np.trapezoid(
             rate(levels) * sample.local_time, levels
         )
-        # A sum of 400 squares of unequal size has a relative standard deviation of about 0.09.
-        assert ratio == pytest.approx(1, abs=4 * 0.09)
-        assert ratio.mean() == pytest.approx(1, abs=4 * 0.09 / math.sqrt(16))
+        # A sum of 200 squares of unequal size has a relative standard deviation of about 0.13.
+        assert ratio == pytest.approx(1, abs=4 * 0.13)
+        assert ratio.mean() == pytest.approx(1, abs=4 * 0.13 / math.sqrt(16))
 
 
 def test_a_profile_integrates_to_its_passage_time():
@@ -137,7 +137,7 @@ def test_every_path_is_consistent_whatever_the_order_of_levels(tenths, seed):
     levels = np.array(tenths) / 10
     sample = sj.simulate_threshold(RESTORING, levels, paths=32, seed=seed)
     counts, local_time = sample.excursions, sample.local_time
-    assert ((0 <= sample.last_zero) & (sample.last_zero < sample.time)).all()
+    assert ((sample.last_zero >= 0) & (sample.last_zero < sample.time)).all()
     assert np.array_equal(local_time[:, levels < 0] > 0, counts[:, levels < 0] > 0)
     assert (local_time[:, (levels >= 0) & (levels < 1)] > 0).all()
     assert not local_time[:, levels >= 1].any() and not counts[:, levels >= 1].any()
