@@ -80,8 +80,9 @@ class Ladder:
                 (form, self._at(rung)) for form in forms if feasible or not form.integrates
             ]
 
-        # A closed form is cheap in long doubles, and even in decimals beside a mesh for each point.
-        cheap = self.digits + RUNGS[0].carried if self._needs_many_meshes() else 0
+        # An elementary form is cheap in long doubles, and in decimals beside a mesh for each point.
+        elementary = suits_long_doubles(first) and self._needs_many_meshes()
+        cheap = self.digits + RUNGS[0].carried if elementary else 0
         yield from sorted(
             attempts, key=lambda a: a[0].integrates or not (a[1].hardware or a[1].digits <= cheap)
         )

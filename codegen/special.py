@@ -46,7 +46,7 @@ def _erf_between(mp: Any, u: Any, v: Any) -> Any:
 
 
 def is_quick_in_long_doubles(name: str) -> bool:
-    return name in _ELEMENTARY or name in ("sinh", "cosh", "expm1")
+    return name in _ELEMENTARY or name in ("sinh", "cosh", "expm1", "erf")
 
 
 def function(data: tuple[Any, ...], operands: list[Scaled], A: Arithmetic) -> Scaled:
@@ -57,6 +57,8 @@ def function(data: tuple[Any, ...], operands: list[Scaled], A: Arithmetic) -> Sc
         return _elementary(name, xs[0], A)
     if name == "expm1":
         return _expm1(operands[0], A)
+    if name == "erf" and A is not DOUBLES and A.digits < 100:
+        return _erf(xs[0], A)
     if name in ("sinh", "cosh") and A.hardware:
         return _hyperbolic(name, xs[0], A)
 
@@ -105,6 +107,22 @@ def _expm1(x: Scaled, A: Arithmetic) -> Scaled:
     return scaled.select(
         small, Scaled(value, None, (1 + value) * u.error + 2 * A.unit * abs(value)), far, A
     )
+
+
+def _erf(x: Scaled, A: Arithmetic) -> Scaled:
+    """By a series of one sign, over whole arrays: a Gaussian bump in a drift puts erf on a mesh."""
+    value, slope = A.sign(x.mantissa), A.full(x.mantissa.shape, A.zero)
+    near = x.mantissa * x.mantissa < 3 * A.digits
+    u = x.mantissa[near]
+    term, total, k = u, u, 1
+    while (abs(term) > A.unit * abs(total)).any():
+        k += 2
+        term = term * (2 * u * u) / k
+        total = total + term
+    slope[near] = A.exp(-u * u) * A.from_mp(2 / A.mp.sqrt(A.mp.pi))
+    value[near] = total * slope[near]
+    rounding = A.unit * abs(value) * (8 + 4 * np.where(near, x.mantissa * x.mantissa, A.zero))
+    return scaled.settled(Scaled(value, None, slope * x.error + rounding), A, x)
 
 
 def _hyperbolic(name: str, x: Scaled, A: Arithmetic) -> Scaled:

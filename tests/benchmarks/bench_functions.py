@@ -101,7 +101,7 @@ def scaling():
         values = np.linspace(low, high, count)
         seconds, _ = best_of(lambda: function(values), 1)  # noqa: B023
         peak = ""
-        if count != 10**4:  # tracing slows small arrays fourfold
+        if name == "starts":  # a sweep holds one mesh at a time
             tracemalloc.start()
             function(values)
             peak = tracemalloc.get_traced_memory()[1] / 1e6
