@@ -112,7 +112,7 @@ def bumps(
         if turning.is_number or turning.has(sp.Derivative, sp.DiracDelta):
             continue
         function = vectorize([variable], inner)
-        centres = nearest([roots(vectorize([variable], turning), points)], 0.0)[:, None]
+        centres = roots(vectorize([variable], turning), points)[:, None]
         with np.errstate(all="ignore"):
             change = np.abs(function(centres + _SCALES) - function(centres))
             if part.is_Pow:
