@@ -16,7 +16,7 @@ from derive.parser import parse_condition
 from derive.result import Requirement, Result
 from derive.steps import Step, Steps, equation
 from derive.verification import Verification
-from numeric.check.checking import check
+from numeric.check.checking import check, find_estimator
 from numeric.check.verdict import Check
 
 
@@ -116,8 +116,15 @@ def conjecture(
         result=claimed,
         symbolic=replace(claimed, integral=result.integral).verify(),
         numerical=Comparison(derived, conjectured, digits),
-        simulation=check(claimed, values, **simulation),
+        simulation=_simulated(claimed, values, float(conjectured), simulation),
     )
+
+
+def _simulated(claimed: Result, values: Values | None, value: float, options: dict[str, Any]) -> Check:
+    if find_estimator(claimed) is not None:
+        return check(claimed, values, **options)
+    reason = "No simulation estimates this quantity."
+    return Check(name=str(claimed.unknown), verdict="inconclusive", reason=reason, exact=value)
 
 
 def _read_condition(condition: Any) -> sp.Basic:

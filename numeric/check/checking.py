@@ -99,21 +99,27 @@ def check(
     return checks if isinstance(result, list | tuple) else checks[0]
 
 
-def _estimator_of(result: Any) -> Callable[..., Any]:
+def find_estimator(result: Result) -> Callable[..., Any] | None:
+    """What estimates this Result from paths, if anything does."""
     from numeric.check.experiment import ESTIMATORS
 
+    for module in ESTIMATOR_MODULES:
+        importlib.import_module(module)
+    if result.quantity is None:
+        return None
+    keys = ((kind, result.quantity.name) for kind in type(result.quantity.problem).__mro__)
+    return next((ESTIMATORS[key] for key in keys if key in ESTIMATORS), None)
+
+
+def _estimator_of(result: Any) -> Callable[..., Any]:
     if not isinstance(result, Result):
         raise InputError(
             f"check takes a Result, not this {type(result).__name__}, as it must know what to "
             "simulate. Give one such as Exit(...).mean_time()."
         )
-    for module in ESTIMATOR_MODULES:
-        importlib.import_module(module)
-    if result.quantity is not None:
-        for kind in type(result.quantity.problem).__mro__:
-            if (kind, result.quantity.name) in ESTIMATORS:
-                return ESTIMATORS[kind, result.quantity.name]
-    raise InputError(f"No simulation estimates {result.unknown}. Use its .verify() instead.")
+    if (estimator := find_estimator(result)) is None:
+        raise InputError(f"No simulation estimates {result.unknown}. Use its .verify() instead.")
+    return estimator
 
 
 def _read_values(results: list[Result], values: Values | None, params: Values | None) -> Any:

@@ -34,7 +34,7 @@ class Check(Summary):
     paths: int = 0
     running: int = 0
     dt: float = math.nan
-    seed: int
+    seed: int | None = None
 
     @property
     def z(self) -> float:

@@ -109,6 +109,7 @@ def test_an_oscillation_has_no_limit():
         (1 / (x * log(x) ** 2), 0),
         (exp(2 * cos(x)), 1),
         (exp(2 * cos(x) - x / 100), 0),
+        (exp(x * sign(sin(x)) - x**2), 0),
         (x**100 * exp(-sqrt(x)), 0),
     ],
     ids=str,

@@ -71,6 +71,7 @@ def test_names_that_sympy_or_python_reserve_are_parameters(name):
         ("x" + "+x" * 2000, "too long"),
         ("(" * 40 + "x" + ")" * 40, "nested"),
         ("-" * 500 + "x", "nested"),
+        ("tanh(" * 20 + "x" + ")" * 20, "nested"),
         ("9^9^9^9", "too large"),
         ("1e999999999", "too large"),
         ("(x^1000)^1000", "too large"),
