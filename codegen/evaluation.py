@@ -210,7 +210,12 @@ class Evaluation:
         same_infinity = (a.mantissa == b.mantissa) & ~A.finite(a.mantissa) & (a.error == b.error)
         gap = scaled.select(same_infinity & (a.error == 0), scaled.filled(1, A.zero, A), gap, A)
         sign = self._step(self._snapped(gap), abs(gap.mantissa), gap.error)
-        return relation(sign.mantissa, A.zero), sign.error > 0
+        doubt = sign.error > 0
+        if node.integrates:  # an integral that has not settled may be infinite, or anything
+            vague = [~(side.error * 100 <= abs(side.mantissa)) for side in (a, b)]
+            undecided = ~A.finite(gap.mantissa) | (sign.mantissa == 0)
+            doubt = doubt | (undecided & (vague[0] | vague[1]))
+        return relation(sign.mantissa, A.zero), doubt
 
     def _and(self, node: Node) -> tuple[np.ndarray, np.ndarray]:
         return self._all([self.value(arg) for arg in node.args])

@@ -110,6 +110,12 @@ def test_a_condition_may_ask_whether_an_integral_converges():
     assert f([0.5, 1, 1.01, 3]).tolist() == [0, 0, 1, 1]
 
 
+def test_an_integral_that_does_not_settle_decides_no_condition():
+    diverges = sp.Ge(over(sin(y) / y, 0, oo), oo, evaluate=False)
+    with pytest.warns(sj.AccuracyWarning, match="could not be found"):
+        assert math.isnan(sj.evaluate(Piecewise((1, diverges), (0, True), evaluate=False)))
+
+
 def test_what_cannot_be_integrated_says_so():
     with pytest.warns(sj.AccuracyWarning, match="could not be found"):
         assert math.isnan(sj.evaluate(over(sin(y) / y, 0, oo)))
