@@ -68,13 +68,14 @@ def crossing_inputs(course: Course, marks: np.ndarray, timed: Any) -> dict[str, 
     inputs = profile_inputs(PROFILE, marks, timed, origin)
     for i, (point, gap) in enumerate(jumps + [(math.inf, 0.0)] * (MAX_JUMPS - len(jumps))):
         inputs |= {f"jump.{i}": point, f"jump.{i}.gap": gap}
+    if course.model.is_homogeneous:
+        # Far below every level a step may outgrow dt, or a Brownian path would take for ever.
+        inputs["longest dt"] = math.inf
     others = np.append(marks[marks != origin], b)
     return inputs | {
         "origin": origin,
         "origin.gap": np.abs(others - origin).min(),
         "upper.gap": b - marks[-2],
-        # Far below every level a step may outgrow dt, or a Brownian path would take for ever.
-        "longest dt": math.inf,
     }
 
 

@@ -185,7 +185,8 @@ def simulate_local_time(
     inputs = job.common_inputs([0.0], stops[-1], stops, settings.seed) | still.inputs({})
     work = job.Job(design, inputs | laws._asdict(), {"profile": len(stops)})
     arrays = running.collect(work, settings)
-    fields = outcomes.report(work, replace(settings, method="exact"), arrays) | {"dt": laws.piece}
+    fields = outcomes.report(work, replace(settings, method="exact"), arrays)
+    fields["dt"] = laws.piece
     local_time = arrays["profile"][:, np.where(watched, np.searchsorted(stops, b - points), 0)]
     local_time[:, ~watched] = 0.0
     return LocalTimeSample(threshold=problem, levels=points, local_time=local_time, **fields)

@@ -49,7 +49,7 @@ def draw_panels(
 
     plot(problem.local_time_law(level), law, kind="sf", **_FORMULA)
     if sample is not None:
-        y = np.linspace(*law.lines[0].get_xdata()[[0, -1]], 25)
+        y = np.linspace(0, law.lines[0].get_xdata()[-1], 25)
         above = (sample.local_time[:, -1:] > y).mean(axis=0)
         law.plot(y, above, "o", markersize=3.5, markerfacecolor="none", label="simulation")
 

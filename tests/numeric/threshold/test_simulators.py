@@ -227,3 +227,9 @@ def test_a_level_that_rounding_parts_from_the_origin_is_the_origin():
 def test_bad_input_is_refused(simulator, problem, levels, message):
     with pytest.raises(sj.InputError, match=message):
         simulator(problem, levels)
+
+
+def test_steps_do_not_outgrow_a_drift_that_depends_on_time():
+    sde = sj.SDE("3*cos(t) - 1")
+    sample = sj.simulate_threshold(sj.Threshold(sde, 4), t_max=100, dt=0.1, paths=16, seed=1)
+    assert sample.steps >= np.sum(sample.time / 0.1)
