@@ -107,6 +107,12 @@ class Costs:
             for p, tail in sweep.tails.items()
         )
 
+    @property
+    def has_unknown_tail(self) -> bool:
+        """Whether a tail neither decays nor is known to diverge."""
+        tails = self.sweep.tails.values()
+        return any(not tail.decay and tail.remainder.mantissa[0] == 0 for tail in tails)
+
     def is_endless(self, tolerance: float) -> bool:
         """Whether a tail decays so slowly that no precision would settle it."""
         tails = self.sweep.tails.items()

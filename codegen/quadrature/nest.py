@@ -42,7 +42,7 @@ class Nest:
         self.integrand, self.limits, self.context = integrand, limits, context
         self.layout = Layout(integrand, anchor, limits, context)
         self.levels = self.layout.levels
-        self.gave_up = False
+        self.gave_up = self.oscillates = False
 
     def solve(self) -> Scaled:
         A, shared = self.context.A, self.context.shared
@@ -80,6 +80,7 @@ class Nest:
             if not (room and coarse.any() and self.mesh.split(1 + 3 * coarse)):
                 break
         self.gave_up = not room or any(costs.is_endless(self.tolerance) for costs in self.costs)
+        self.gave_up |= self.oscillates and any(costs.has_unknown_tail for costs in self.costs)
         if worst > self.tolerance:
             doubt = A.array(math.exp(min(worst, 10))) * abs(value.mantissa)
             value = value._replace(error=value.error + doubt)
@@ -91,6 +92,10 @@ class Nest:
             return True
         if any(costs.surely_grows for costs in self.costs) and self._move_open_ends():
             return True  # there is no use in resolving what may prove infinite
+        crowded = pieces.sum() > min(400, panel_limit(self.rule.A) // 3)
+        if crowded and tails.cut_oscillation(self.mesh, self.costs):
+            self.oscillates = True
+            return True
         if roots.keys() - self.layout.index:
             self.layout.roots |= roots
             self.mesh = self.layout.new_mesh()

@@ -19,6 +19,7 @@ from codegen.quadrature.rule import Rule
 from codegen.scaled import Scaled
 
 FLAT = 1e-9  # a decay slower than this for each octave is taken for none
+RESOLVABLE_OCTAVES = 6
 LARGEST_EXPONENT = 10**120  # leaves room to differentiate and square it in doubles
 
 
@@ -137,6 +138,20 @@ def cut_cancellation(mesh: Mesh, sweeps: list[Costs], tolerance: float) -> bool:
                     mesh, p, max(count, 4 * sweep.rule.order), sweep.rule
                 )
     return _reshape(mesh, {r: d for r, d in depths.items() if r not in mesh.final}, final=True)
+
+
+def cut_oscillation(mesh: Mesh, sweeps: list[Costs]) -> bool:
+    """Shorten infinite rays that show no decay far out, where they oscillate past resolving.
+
+    Whether the integrand grows is then judged on the stretch that can be resolved.
+    """
+    endless = {
+        mesh.ray[p]: float(RESOLVABLE_OCTAVES)
+        for costs in sweeps
+        for p, found in costs.sweep.tails.items()
+        if not found.decay and max(mesh.left[p], mesh.right[p]) > RESOLVABLE_OCTAVES
+    }
+    return _reshape(mesh, endless, final=True)
 
 
 def _depth_of(mesh: Mesh, p: int, count: int, rule: Rule) -> float:

@@ -94,10 +94,11 @@ def test_known_integral_and_its_error_bound(case):
         over(1 / (y * log(y)), 2, oo),
         over((y - Rational(1, 3)) ** -2, 0, 1),
         over(exp(cos(y)), 0, oo),
+        over(exp(Integral(exp(sin(z)) - 1, (z, 0, y))), 0, oo),
         over(exp(-(y**2) + y**4 / 10**8), 0, oo),
         over(Integral(1, (z, -oo, y)), 0, 1),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_divergent_integral_is_infinite(integral):
     assert sj.evaluate(integral) == math.inf
