@@ -1,20 +1,101 @@
-"""Sojourn: exit times, hitting probabilities and local times of SDEs."""
+"""Sojourn: exit times, hitting probabilities and local times of SDEs, derived and checked.
 
-import importlib
-import pkgutil
-from typing import Any
+>>> import sojourn as sj
+>>> T = sj.Exit(sj.SDE("-x", "sqrt(2)"), "-inf", "b").mean_time()
+>>> round(sj.evaluate(T, {"x": 0, "b": 1}), 12)
+2.093406649678
+"""
 
-from sojourn import _names
+from sojourn import _shadowing  # noqa: F401
 
+# isort: split
+from codegen.export import export
+from codegen.functions import evaluate, lambdify
+from derive import models
+from derive.calculus.differential import Differential
+from derive.calculus.girsanov import ChangeOfDrift
+from derive.calculus.stochastic_integral import StochasticIntegral
+from derive.errors import (
+    AccuracyError,
+    AccuracyWarning,
+    InputError,
+    ModelError,
+    RegimeWarning,
+    SojournError,
+    SojournWarning,
+)
+from derive.exit import Exit
+from derive.expressions import t, x
+from derive.parser import parse
+from derive.pitchfork import Pitchfork
+from derive.result import Result
+from derive.sde import SDE
+from derive.threshold import ExcursionLaw, LocalTimeLaw, Threshold
+from numeric.check.checking import check
+from numeric.conjecture import conjecture
+from numeric.inference.fit import Fit, fit
+from numeric.inference.goodness import Goodness, goodness_of_fit
+from numeric.inference.infer import Inference, infer
+from numeric.inference.paths import Paths
+from numeric.laws.last_zero import last_zero_law
+from numeric.laws.law import TimeLaw
+from numeric.laws.passage import passage_law
+from numeric.path_limits import PathSums
+from numeric.simulation.simulators import simulate, simulate_exit, simulate_last_zero
+from numeric.threshold.simulators import (
+    simulate_final_passage,
+    simulate_local_time,
+    simulate_threshold,
+)
+from sojourn.plots import plot
+from sojourn.readers import read_paths
 
-def __getattr__(name: str) -> Any:
-    failures = []
-    for area in pkgutil.iter_modules(_names.__path__):
-        try:
-            module = importlib.import_module(f"sojourn._names.{area.name}")
-        except Exception as error:
-            failures.append(f"{area.name}: {error!r}")
-            continue
-        if name in module.__all__:
-            return getattr(module, name)
-    raise AttributeError(f"sojourn has no {name} {failures}")
+__version__ = "0.1.0"
+
+__all__ = [
+    "SDE",
+    "AccuracyError",
+    "AccuracyWarning",
+    "ChangeOfDrift",
+    "Differential",
+    "ExcursionLaw",
+    "Exit",
+    "Fit",
+    "Goodness",
+    "Inference",
+    "InputError",
+    "LocalTimeLaw",
+    "ModelError",
+    "PathSums",
+    "Paths",
+    "Pitchfork",
+    "RegimeWarning",
+    "Result",
+    "SojournError",
+    "SojournWarning",
+    "StochasticIntegral",
+    "Threshold",
+    "TimeLaw",
+    "check",
+    "conjecture",
+    "evaluate",
+    "export",
+    "fit",
+    "goodness_of_fit",
+    "infer",
+    "lambdify",
+    "last_zero_law",
+    "models",
+    "parse",
+    "passage_law",
+    "plot",
+    "read_paths",
+    "simulate",
+    "simulate_exit",
+    "simulate_final_passage",
+    "simulate_last_zero",
+    "simulate_local_time",
+    "simulate_threshold",
+    "t",
+    "x",
+]
