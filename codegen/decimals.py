@@ -33,7 +33,7 @@ class Decimals(Arithmetic):
         self.digits, self.resolved, self.confirmed = digits, resolved, confirmed
         self.unit, self.tiny = Decimal(f"5e-{digits}"), Decimal(f"1e-{10**17}")
         self.log_tolerance = -resolved * LOG_10
-        self.order = order or 2 * math.ceil(6 + 0.45 * resolved)
+        self.order = order or 2 * math.ceil(6 + 0.45 * resolved + min(max(resolved - 20, 0) / 5, 6))
         self._context = decimal.Context(
             prec=digits,
             rounding=decimal.ROUND_HALF_EVEN,
@@ -54,10 +54,10 @@ class Decimals(Arithmetic):
 
     def stages(self) -> list[Arithmetic]:
         scout = (
-            [decimals(self.digits - self.resolved + 12, 12, order=16)] if self.resolved > 25 else []
+            [decimals(self.digits - self.resolved + 12, 9, order=16)] if self.resolved > 25 else []
         )
         finer = (
-            [decimals(self.digits + 2, self.resolved, order=self.order + 6)]
+            [decimals(self.digits + 2, self.resolved, order=self.order + 4)]
             if self.confirmed
             else []
         )

@@ -54,13 +54,10 @@ class Evaluation:
         self.parent: Evaluation | None = None
         self._values: dict[Node, Any] = {}
 
-    def on(self, points: Points) -> Evaluation:
-        child = Evaluation(self.A, self.arguments, self.shared)
+    def on(self, points: Points, A: Arithmetic) -> Evaluation:
+        child = Evaluation(A, self.arguments, self.shared)
         child.points, child.parent = points, self
         return child
-
-    def at_precision(self, A: Arithmetic) -> Evaluation:
-        return self if A is self.A else Evaluation(A, self.arguments, self.shared)
 
     def subset(self, index: Any, slots: Iterable[int]) -> Evaluation:
         arguments = {slot: self.arguments[slot] for slot in slots}
@@ -72,8 +69,9 @@ class Evaluation:
 
     def fixed(self, point: int, slots: frozenset[int]) -> Evaluation:
         """An evaluation in which these arguments have their values at one point."""
-        if all(self.arguments[slot].mantissa.size == 1 for slot in slots):
-            return self.parent or self
+        whole = self.parent or self
+        if whole.A is self.A and all(self.arguments[slot].mantissa.size == 1 for slot in slots):
+            return whole
         return self.subset([point], slots)
 
     def remember(self, node: Node, value: Scaled) -> None:
@@ -87,7 +85,10 @@ class Evaluation:
         if node in self._values:
             return self._values[node]
         if self.parent is not None and not node.varies:
-            return self.parent.value(node)
+            if self.parent.A is self.A:
+                return self.parent.value(node)
+            with self.parent.A.active():  # so that a root is the same number at every stage
+                return self.parent.value(node)
         if node.slots or node.varies or node.integrates:
             value = self._compute(node)
         elif (value := self.shared.memo.get((node, self.A))) is None:

@@ -79,6 +79,11 @@ class Costs:
         rising = exponent[:, -1] > exponent[:, 0]
         return np.where(real & (gone | ~rising), np.where(rising, at_start, -at_start), -np.inf)
 
+    def look_ahead(self, fraction: float) -> None:
+        """In a first pass with this fraction of the digits, heed the panels that all will need."""
+        faint = np.isfinite(self.share) & (self.share < 0)
+        self.of_defect = self.of_defect - np.where(faint, self.share * (1 - fraction), 0)
+
     def pieces(self, tolerance: float) -> np.ndarray:
         mild = (self._severity < 0.55 * tolerance) & (self._severity > -np.inf)
         return np.where(self.of_defect > tolerance, np.where(mild, 2, 4), 1)

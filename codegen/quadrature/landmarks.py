@@ -105,6 +105,7 @@ def kinks(
     g, margin = A.floats(values), np.maximum(4 * A.floats(noise), 1e-13)
     g[~resolved, 0], g[~resolved, -1] = g[~resolved, 1], g[~resolved, -2]
     grazes = (overshoot(g) > margin) & (overshoot(-g) > margin) & ~crosses
+    grazes &= resolved | g.all(axis=1)  # a steep rise, flushed to 0 at its foot, is no dip
     at_edge = signs[:-1, -1] * signs[1:, 0] < 0
     at_edge[[edge - 1 for edge in mesh.edge_at[1:-1]]] = False
     coarse = grazes | (

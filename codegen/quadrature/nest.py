@@ -48,17 +48,20 @@ class Nest:
         A, shared = self.context.A, self.context.shared
         if not self.layout.is_defined:
             return scaled.filled(self.limits.mantissa.shape, A.nan, A)
-        self.mesh = self.layout.new_mesh()
+        self.mesh, exact_roots = self.layout.new_mesh(), dict(self.layout.roots)
         values: list[Scaled] = []
         for stage in A.stages():
             self.rule, self.tolerance = rule_for(stage), stage.log_tolerance
             with stage.active():
-                values.append(self._refine(self.context.at_precision(stage)))
+                values.append(self._refine())
             if self.gave_up or not A.finite(values[-1].error).any():
                 break
             if stage.log_tolerance > A.log_tolerance:
                 tails.drop_negligible(self.mesh, self.costs, A.log_tolerance)
                 values.clear()
+                if self.layout.roots != exact_roots:  # kinks must be found again, to every digit
+                    self.layout.roots = exact_roots
+                    self.mesh = self.layout.new_mesh()
         shared.exhausted |= self.gave_up
         shared.panels = max(shared.panels, len(self.mesh.panels))
         if not A.hardware and not self.mesh.graded.all():
@@ -66,10 +69,10 @@ class Nest:
             shared.exponent_range = max(shared.exponent_range, np.ptp(exponent))
         return values[0] if len(values) == 1 else _confirmed(values[0], values[1], A)
 
-    def _refine(self, context: Evaluation) -> Scaled:
+    def _refine(self) -> Scaled:
         A = self.rule.A
         for rounds_left in range(MAX_ROUNDS, -1, -1):
-            if not self._evaluate(context, may_cut=rounds_left > 0):
+            if not self._evaluate(may_cut=rounds_left > 0):
                 continue
             self.ends = Ends(self.limits, self.mesh, self.layout)
             pieces, worst, roots = self._assess()
@@ -106,12 +109,12 @@ class Nest:
         beyond = self.ends.panels[self.ends.beyond].tolist()
         return tails.move_open_ends(self.mesh, self.costs, beyond, self.tolerance)
 
-    def _evaluate(self, context: Evaluation, *, may_cut: bool) -> bool:
+    def _evaluate(self, *, may_cut: bool) -> bool:
         """Sweep every level. False if an open end had to be cut back first."""
         A, mesh, layout = self.rule.A, self.mesh, self.layout
         points, jacobian = mesh.nodes(self.rule)
         self.shape = jacobian.mantissa.shape
-        self.on_mesh = context.on(points)
+        self.on_mesh = self.context.on(points, A)
         self.sweeps: dict[Node, list[Sweep]] = {}
         self.integrands: dict[Node, Scaled] = {}
         for level in self.levels:
@@ -150,6 +153,8 @@ class Nest:
             for sweep in self.sweeps[level]:
                 costs = Costs(sweep, weights[level], at_edge if level is OUTERMOST else None, parts)
                 self.costs.append(costs)
+                if self.tolerance > self.context.A.log_tolerance:
+                    costs.look_ahead(self.tolerance / self.context.A.log_tolerance)
                 rows = sweep.rows
                 if (failing := costs.of_defect > self.tolerance).any():
                     worst = max(worst, costs.of_defect[failing].max())

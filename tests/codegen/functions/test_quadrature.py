@@ -85,6 +85,12 @@ def test_known_integral_and_its_error_bound(case):
     assert abs(value - sp.N(exact, 30)) <= error <= 1e-12 * abs(value)
 
 
+@pytest.mark.parametrize("case", ["narrow window", "maximum", "nearly divergent end", "slow tail"])
+def test_known_integral_to_thirty_digits(case):
+    integral, exact = KNOWN[case]
+    assert abs(sp.Float(str(sj.evaluate(integral, digits=30)), 40) / sp.N(exact, 40) - 1) < 1e-29
+
+
 @pytest.mark.parametrize(
     "integral",
     [
