@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from codegen.boundary_value_mesh import Arithmetic, Problem
+from codegen.boundary_value_mesh import Arithmetic, Mesh, Problem
 from codegen.registry import register
 from derive.laplace_solution import NO_FLUX, ONE, LaplaceSlope, LaplaceSolution
 
@@ -46,19 +46,10 @@ def _solve(
         tried = count
         phi, q, widths, coarseness = problem.polynomials(mesh, s, numbers)
         series = _taylor(phi, q, numbers)
-        panels, places = problem.locate(mesh, x, numbers)
+        points, factors = _within_cut_offs(problem, mesh, s, x, numbers)
+        panels, places = problem.locate(mesh, points, numbers)
         parts, power = _combine(problem, series, widths, panels, places, order, numbers)
-        for index, side in (
-            (0, -1),
-            (-1, 1),
-        ):  # paths may cross the rest of the line in finite time
-            chart, edge = mesh.charts[index], mesh.edges[index][index]
-            on_end = (x == side * math.inf).astype(bool)
-            if chart.kind == "infinite" and problem.asks[index] == ONE:
-                parts[index] = parts[index] * chart.beyond(edge, s, numbers)
-            elif on_end.any():
-                parts[:, on_end] = parts[:, on_end] * chart.beyond(edge, s, numbers)
-        mantissa = parts.sum(axis=0)
+        mantissa = (parts * factors).sum(axis=0)
         floor = coarseness + numbers.epsilon * (20 + 3 * math.sqrt(len(widths)))
         if not problem.has_open_end:
             return mantissa, power, np.full(len(x), floor)
@@ -69,6 +60,21 @@ def _solve(
                 break
         last = mantissa, power
     return mantissa, power, error
+
+
+def _within_cut_offs(problem: Problem, mesh: Mesh, s: Any, x: np.ndarray, numbers: Arithmetic) -> tuple[np.ndarray, np.ndarray]:
+    """Paths may go to or come from infinity in finite time. Returns finite points, and for each
+    end's part of u the factor that the rest of the line contributes."""
+    points, factors = x.copy(), numbers.array(np.ones((2, len(x))))
+    for index, side in ((0, -1), (-1, 1)):
+        chart, edge = mesh.charts[index], mesh.edges[index][index]
+        if chart.kind == "infinite" and problem.asks[index] == ONE:
+            factors[index] *= chart.beyond(edge, s, numbers)
+        elif (on_end := (x == side * math.inf).astype(bool)).any():
+            inner = edge * 0.75  # clear of the layer that the cut-off makes
+            points[on_end] = numbers.exact(chart.anchor) + numbers.exact(chart.step) * inner
+            factors[:, on_end] *= chart.beyond(inner, s, numbers)
+    return points, factors
 
 
 def _taylor(phi: np.ndarray, q: np.ndarray, numbers: Arithmetic) -> np.ndarray:

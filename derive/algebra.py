@@ -14,7 +14,8 @@ from sympy.functions.elementary.trigonometric import TrigonometricFunction
 MAX_TERMS = 400  # of an expansion
 MAX_PROOF_TERMS = 6000  # of the expansion that proves an identity
 MAX_FACTOR_DEGREE = 16
-MAX_TIDY_SIZE = 400
+MAX_TIDY_SIZE = 200
+MAX_PROOF_SIZE = 8000
 
 
 class Undecided(Exception):
@@ -48,13 +49,11 @@ def expand(expression: sp.Expr) -> sp.Expr:
     if expression.is_Add:
         return sp.Add(*map(expand, expression.args))
     if expression.is_Pow and expression.exp.is_Integer and expression.exp > 1:
-        factors = [expression.base] * int(expression.exp) if expression.base.is_Add else []
-    else:
-        factors = list(expression.args) if expression.is_Mul else []
-    if not factors:
+        return sp.expand_multinomial(expand(expression.base) ** expression.exp, deep=False)
+    if not expression.is_Mul:
         return expression
     product = sp.S.One
-    for terms in (sp.Add.make_args(expand(factor)) for factor in factors):
+    for terms in (sp.Add.make_args(expand(part)) for part in expression.args):
         product = sp.Add(*(a * b for a in sp.Add.make_args(product) for b in terms))
     return product
 
@@ -95,21 +94,22 @@ def degree(expression: sp.Basic) -> float:
 def factor(expression: sp.Expr) -> sp.Expr:
     """Factor over the rationals, with functions as unknowns, if that is a small job."""
     masks: dict[sp.Expr, sp.Symbol] = {}
-    masked = _masked(expression, masks)
-    fraction = sp.together(masked) if size(masked) < MAX_TIDY_SIZE else masked
+    rational = masked(expression, masks)
+    fraction = sp.together(rational) if size(rational) < MAX_TIDY_SIZE else rational
     small = expanded_terms(fraction) <= MAX_TERMS and degree(fraction) <= MAX_FACTOR_DEGREE
-    if not small or size(masked) >= MAX_TIDY_SIZE or len(masked.free_symbols) > 10:
+    if not small or size(rational) >= MAX_TIDY_SIZE or len(rational.free_symbols) > 10:
         return expression
     return sp.factor(fraction).xreplace({mask: part for part, mask in masks.items()})
 
 
-def _masked(expression: sp.Expr, masks: dict[sp.Expr, sp.Symbol]) -> sp.Expr:
+def masked(expression: sp.Expr, masks: dict[sp.Expr, sp.Symbol]) -> sp.Expr:
+    """The expression as a rational function; `masks` gains a symbol for each other part."""
     if expression.is_Rational or expression.is_Symbol:
         return expression
     if expression.is_Add or expression.is_Mul:
-        return expression.func(*(_masked(argument, masks) for argument in expression.args))
+        return expression.func(*(masked(argument, masks) for argument in expression.args))
     if expression.is_Pow and expression.exp.is_Integer:
-        return _masked(expression.base, masks) ** expression.exp
+        return masked(expression.base, masks) ** expression.exp
     return masks.setdefault(expression, sp.Symbol(f"#{len(masks):03}"))
 
 
@@ -117,7 +117,7 @@ def is_zero(expression: sp.Expr) -> bool:
     """True if the expression is shown to vanish identically; False if that was not shown."""
     if expression.is_Atom:
         return bool(expression == 0)
-    if size(expression) > 20 * MAX_TIDY_SIZE:
+    if size(expression) > MAX_PROOF_SIZE:
         return False
     numerator = algebraic_form(expression).as_numer_denom()[0]
     for _ in range(2):  # roots multiply out into new denominators
@@ -208,14 +208,16 @@ def tidy(expression: sp.Expr) -> sp.Expr:
     if expression.is_Atom or size(expression) > MAX_TIDY_SIZE:
         return expression
     flat = merge_powers(expand(expression))
-    forms = [factor(flat), common_factor(flat), common_factor(expression), flat, expression]
+    forms = [common_factor(expression), expression]
+    if size(flat) <= MAX_TIDY_SIZE:
+        forms = [factor(flat), common_factor(flat), flat, *forms]
     return min(map(merge_powers, forms), key=_length)
 
 
 def common_factor(expression: sp.Expr) -> sp.Expr:
     """The expression with the factors that its terms share taken out."""
     masks: dict[sp.Expr, sp.Symbol] = {}
-    gathered = sp.factor_terms(_masked(expression, masks))
+    gathered = sp.factor_terms(masked(expression, masks))
     return gathered.xreplace({mask: part for part, mask in masks.items()})
 
 
@@ -245,7 +247,9 @@ def fresh_symbol(preferred: str, *taken: sp.Basic) -> sp.Symbol:
     """A real symbol named by the first letter of `preferred` that `taken` does not use."""
     used = {symbol.name for expression in taken for symbol in expression.atoms(sp.Symbol)}
     numbered: Iterator[str] = (f"{preferred[0]}{number}" for number in count(1))
-    return sp.Symbol(next(n for n in chain(preferred, numbered) if n not in used), real=True)
+    name = next(name for name in chain(preferred, numbered) if name not in used)
+    # The mark keeps it apart from a real symbol of that name which a user brings in later.
+    return sp.Symbol(name, real=True, bound=True)
 
 
 def integral(
@@ -267,7 +271,17 @@ def replaced(node: sp.Basic, changes: Mapping[sp.Basic, sp.Basic]) -> sp.Expr:
         return node.func(*(replaced(part, changes) for part in node.args))
     if node.is_Relational and node.has(AppliedUndef, sp.Integral):
         return node.func(*(side.xreplace(changes) for side in node.args), evaluate=False)
-    return node.xreplace(changes)
+    if not node.has(sp.Piecewise) or not node.has(*changes):
+        return node.xreplace(changes)
+    if not isinstance(node, sp.Piecewise):
+        return node.func(*(replaced(part, changes) for part in node.args))
+    branches = []
+    for value, condition in node.args:  # a branch that is not taken may make no sense
+        if (condition := replaced(condition, changes)) is not sp.false:
+            branches.append((replaced(value, changes), condition))
+        if condition is sp.true:
+            break
+    return sp.Piecewise(*branches) if branches else sp.nan
 
 
 def at(expression: sp.Expr, x: sp.Symbol, point: sp.Expr) -> sp.Expr:

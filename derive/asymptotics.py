@@ -81,7 +81,11 @@ class _Approach:
         return finite + (term.coefficient if trend == 0 else 0)
 
     def smooth(self, expression: sp.Expr) -> sp.Expr:
-        return smooth(expression, u, lambda g: self.cases.sign(self.leading(g).coefficient))
+        """The formula that holds at last; one that goes on switching is left as it is."""
+        try:
+            return smooth(expression, u, lambda g: self.cases.sign(self.leading(g).coefficient))
+        except Undecided:
+            return expression
 
     def trend(self, term: Term) -> int:
         """1 if the term grows, -1 if it decays, 0 if it tends to its coefficient."""
@@ -129,7 +133,12 @@ class _Approach:
             return self.of_logarithm(node.args[0])
         if isinstance(node, sp.Integral):
             return self.of_integral(node)
-        if isinstance(node, sp.Function):
+        if isinstance(node, sp.sign | sp.Heaviside):
+            return Term(Wave(real=True))
+        if isinstance(node, sp.Abs):
+            term = self.leading(node.args[0])
+            return term._replace(coefficient=abs(term.coefficient))
+        if isinstance(node, sp.Function) and not node.is_Piecewise:
             return self.of_function(node)
         raise Undecided
 
@@ -162,8 +171,15 @@ class _Approach:
     def after_cancellation(self, node: sp.Expr, lost: Term) -> Term:
         """What is left tends to 0 relative to the lost term, so its derivative tells how."""
         self.cancellations += 1
-        if self.cancellations > MAX_CANCELLATIONS or (node.has(sp.sin, sp.cos) and lost.power != 0):
+        oscillates = any(
+            self.limit(wave.args[0]).is_infinite for wave in node.atoms(sp.sin, sp.cos)
+        )
+        if self.cancellations > MAX_CANCELLATIONS or oscillates:
             raise Undecided
+        if len(node.args) == 2 and any(p.exp is sp.S.Half for p in node.atoms(sp.Pow)):
+            first, second = node.args
+            if not (squares := expand(first**2 - second**2)).has(sp.S.Half):
+                return self.leading(squares / (first - second))
         for form in (expand(node), factor(node)):
             if form != node and (not form.is_Add or size(form) < size(node)):
                 return self.leading(form)

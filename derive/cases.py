@@ -8,7 +8,7 @@ how a formula derived for drift mu comes to hold at mu = 0 too.
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Generic, NamedTuple, TypeVar
 
@@ -17,7 +17,17 @@ from sympy.core.function import AppliedUndef
 
 from derive.algebra import Undecided, factor, linear, replaced
 from derive.errors import ModelError
-from derive.signs import ANY, NONZERO, POSITIVE, ZERO, Signs, normal_form, possible_signs, relation
+from derive.signs import (
+    ANY,
+    NONZERO,
+    POSITIVE,
+    ZERO,
+    Signs,
+    normal_form,
+    possible_signs,
+    relation,
+    same_sign,
+)
 
 MAX_CASES = 10  # derived symbolically; the rest are left to quadrature
 
@@ -73,17 +83,26 @@ class Cases:
         return self.facts[condition] == POSITIVE
 
     def _settle(self, expression: sp.Expr, answers: tuple[Signs, ...]) -> int:
-        for part in (None, *sp.Mul.make_args(factor(expression))):
-            if part is not None:
-                base, exponent = part.as_base_exp()
-                only_zero_matters = not exponent.is_odd
-                self._ask(base, (NONZERO, ZERO) if only_zero_matters else answers)
+        questions: list[tuple[sp.Expr, tuple[Signs, ...]]] = []
+        if not any(self.known(expression) <= answer for answer in answers):
+            parts = sp.Mul.make_args(factor(expression))
+            either_sign = [part for part in parts if {-1, 1} <= self.known(part)]
+            if NONZERO not in answers and len(either_sign) > 1:  # kappa theta > 0 is one case
+                questions.append((sp.Mul(*either_sign), answers))
+            for base, exponent in (part.as_base_exp() for part in parts):
+                questions.append((base, answers if exponent.is_odd else (NONZERO, ZERO)))
+        while True:
             signs = self.known(expression)
             if any(signs <= answer for answer in answers):
                 return max(signs)
-        raise Undecided
+            if not questions:
+                raise Undecided
+            self._ask(*questions.pop(0))
 
     def _ask(self, expression: sp.Expr, answers: tuple[Signs, ...]) -> None:
+        if (simpler := same_sign(expression)) != expression:
+            self._settle(simpler, answers)
+            return
         _, question = normal_form(expression)
         open_answers = [both for answer in answers if (both := answer & self.known(question))]
         if len(open_answers) < 2:
@@ -142,6 +161,15 @@ class Cases:
             self.facts[question] = frozenset(flip * sign for sign in signs)
 
 
+def facts_from(conditions: Iterable[sp.Basic]) -> Decisions:
+    """Those of the conditions that are plain comparisons, as facts."""
+    return tuple(
+        (c.lhs - c.rhs, frozenset(sign for sign in ANY if c.func(sign, 0)))
+        for c in conditions
+        if c.is_Relational and not c.has(sp.Integral)
+    )
+
+
 def solve_for_one(zero: sp.Expr, facts: Mapping[sp.Basic, Signs]) -> dict[sp.Symbol, sp.Expr]:
     """One symbol in terms of the others, given that `zero` vanishes; empty if none is linear."""
     # Solving for an unconstrained symbol loses no assumption.
@@ -182,9 +210,9 @@ def explore(
     return leaves
 
 
-def condition_of(cases: list[Decisions]) -> sp.Basic:
+def condition_of(cases: list[Decisions], given: Decisions = ()) -> sp.Basic:
     """The condition that one of these cases holds. mu < 0 or mu = 0 comes out as mu <= 0."""
-    remaining = [_as_dict(decisions) for decisions in cases]
+    remaining = [dict(decisions) for decisions in cases]
     while pair := _neighbours(remaining):
         first, second = pair
         remaining.remove(second)
@@ -192,11 +220,13 @@ def condition_of(cases: list[Decisions]) -> sp.Basic:
             first[question] |= second[question]
             if first[question] >= (ANY if isinstance(question, sp.Expr) else NONZERO):
                 del first[question]
+    known = Cases(given).facts
+    for case in remaining:
+        for question in [q for q in case if isinstance(q, sp.Expr)]:
+            others = known | {other: signs for other, signs in case.items() if other != question}
+            if possible_signs(question, others) <= case[question]:
+                del case[question]
     return sp.Or(*(sp.And(*(relation(*fact) for fact in case.items())) for case in remaining))
-
-
-def _as_dict(decisions: Decisions) -> dict[sp.Basic, Signs]:
-    return dict(decisions)  # a later answer to the same question is the narrower one
 
 
 def _neighbours(cases: list[dict[sp.Basic, Signs]]) -> tuple[dict, dict] | None:
@@ -207,12 +237,19 @@ def _neighbours(cases: list[dict[sp.Basic, Signs]]) -> tuple[dict, dict] | None:
     return None
 
 
+def _becomes(value: sp.Expr, fixed: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
+    try:
+        return replaced(value, fixed)
+    except TypeError:  # SymPy will not compare with a breakpoint that has become undefined
+        return sp.nan
+
+
 def by_cases(values: list[tuple[Decisions, sp.Expr]], otherwise: sp.Expr | None = None) -> sp.Expr:
     """One expression for all cases. Without `otherwise`, the last case stands for the rest."""
     groups: dict[sp.Expr, list[Decisions]] = {}
     for decisions, value in values:
         fixed = Cases(decisions=decisions).values
-        shared = next((v for v in groups if v == value or v.xreplace(fixed) == value), value)
+        shared = next((v for v in groups if _becomes(v, fixed) == value), value)
         groups.setdefault(shared, []).append(decisions)
     branches = [(value, condition_of(cases)) for value, cases in groups.items()]
     last = branches.pop()[0] if otherwise is None else otherwise

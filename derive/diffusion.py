@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from derive.sde import SDE
 
 MAX_POWER = 500
+MAX_ROOT = 2000
 
 
 class Setting:
@@ -49,6 +50,7 @@ class Setting:
         self._real = real_symbols(*self._public.values())
         self.symbols = sp.Tuple(*self._public.values())
         self.x = self.inward(sde.state)
+        self.levels = [self.inward(other) for other in others if other.is_Symbol]
         lower, upper, anchor = (p if p is None else self.inward(p) for p in (*ends, anchor))
         drift, noise = self.inward(sde.drift), self.inward(sde.noise)
         self.domain = Domain(drift, noise, self.x, (lower, upper), anchor)
@@ -136,7 +138,11 @@ class Diffusion:
 
         def closed(drift: sp.Expr) -> sp.Expr | None:
             found = antiderivative(2 * drift / self.variance, self.x, self.cases, self.span)
-            return None if found is None or _has_steep_power(found) else found
+            return (
+                None
+                if found is None or (found.has(sp.log) and _has_unwieldy_power(found))
+                else found
+            )
 
         if (whole := closed(self.drift)) is not None:
             return whole
@@ -177,23 +183,28 @@ class Diffusion:
         """Whether paths can tend to the end: the scale function is finite there."""
         return self.converges(self.scale_density, end)
 
+    def reaches(self, end: End) -> bool:
+        """Whether paths that tend to the end get there in finite time."""
+        return self.converges(self.towards(self.scale_density, end) * self.speed_density, end)
+
     def feller_class(self, end: End) -> str:
         """Feller's class of the end."""
         s, m = self.scale_density, self.speed_density
         finite_scale, finite_speed = self.attracts(end), self.converges(m, end)
         if finite_scale and finite_speed:
             return "regular"
-        if finite_scale and self.converges(self.towards(s, end) * m, end):
+        if finite_scale and self.reaches(end):
             return "exit"
         if finite_speed and self.converges(self.towards(m, end) * s, end):
             return "entrance"
         return "natural"
 
 
-def _has_steep_power(exponent: sp.Expr) -> bool:
-    """Whether exp would make a power whose exact value at an end has thousands of digits."""
+def _has_unwieldy_power(exponent: sp.Expr) -> bool:
+    """Whether exp would make a power that SymPy spells in thousands of digits at an end."""
     terms = (term.as_coeff_Mul() for term in sp.Add.make_args(expand(exponent)))
-    return any(isinstance(rest, sp.log) and abs(power) > MAX_POWER for power, rest in terms)
+    powers = (power for power, rest in terms if isinstance(rest, sp.log))
+    return any(abs(power) > MAX_POWER or power.q > MAX_ROOT for power in powers)
 
 
 def exponential(exponent: sp.Expr, x: sp.Symbol) -> sp.Expr:

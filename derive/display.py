@@ -1,29 +1,57 @@
 """How things show themselves in a terminal and in Jupyter."""
 
 import html
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
 
-class _PositiveTermFirst:
-    """Writes b - a for -a + b. SymPy's own order would also evaluate numeric integrals."""
+class _AsWritten:
+    """Prints T''(x) with primes, and b - a for -a + b."""
+
+    _primed: Callable[[sp.Derivative, sp.Expr], str]
+
+    def _print_Derivative(self, node: sp.Derivative) -> str:
+        if _primes(node):
+            return self._primed(node, node.variables[0])
+        return str(super()._print_Derivative(node))  # type: ignore[misc]
+
+    def _print_Subs(self, node: sp.Subs) -> str:
+        if _primes(node.expr):
+            return self._primed(node.expr, node.point[0])
+        return str(super()._print_Subs(node))  # type: ignore[misc]
 
     def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
+        # SymPy's own order would evaluate any integral that has no parameters.
         terms = list(expr.args) if expr.has(sp.Integral) else expr.as_ordered_terms(order=order)
         first = next((term for term in terms if not term.could_extract_minus_sign()), terms[0])
         return [first, *(term for term in terms if term is not first)]
 
 
-class _Text(_PositiveTermFirst, StrPrinter):
-    pass
+def _primes(node: sp.Expr) -> str:
+    """The primes of T''(x), if the node is a derivative of a function of one variable."""
+    is_simple = isinstance(node, sp.Derivative) and isinstance(node.expr, AppliedUndef)
+    if not is_simple or set(node.expr.args) != set(node.variables) or len(node.expr.args) > 1:
+        return ""
+    return "'" * int(node.derivative_count)
 
 
-class _Latex(_PositiveTermFirst, LatexPrinter):
-    pass
+class _Text(_AsWritten, StrPrinter):
+    def _primed(self, node: sp.Derivative, point: sp.Expr) -> str:
+        return f"{node.expr.func.__name__}{_primes(node)}({self._print(point)})"
+
+
+class _Latex(_AsWritten, LatexPrinter):
+    def _primed(self, node: sp.Derivative, point: sp.Expr) -> str:
+        name = self._print(node.expr.func)
+        return rf"{{{name}}}{_primes(node)}{{\left({self._print(point)}\right)}}"
+
+    def _print_Implies(self, node: sp.Implies) -> str:
+        return rf"{self._print(node.args[1])}\quad\text{{if }}{self._print(node.args[0])}"
 
 
 def plain(value: Any) -> str:
@@ -44,6 +72,7 @@ def latex(expression: sp.Basic) -> str:
         for symbol in expression.atoms(sp.Symbol)
         if not symbol.name.replace("_", "").isalnum() and not _is_letter_macro(symbol.name)
     }
+    odd |= {symbol: r"\epsilon" for symbol in expression.atoms(sp.Symbol) if symbol.name == "eps"}
     return str(_Latex({"symbol_names": odd}).doprint(expression))
 
 
@@ -75,4 +104,4 @@ class Summary:
             f"<tr>{cell.format(html.escape(label))}{cell.format(html.escape(plain(value)))}</tr>"
             for label, value in self._rows()
         )
-        return f"<table><tr><th colspan=2>{html.escape(self._title())}</th></tr>{body}</table>"
+        return f'<table><tr><th colspan=2 style="text-align:left">{html.escape(self._title())}</th></tr>{body}</table>'

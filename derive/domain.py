@@ -30,6 +30,8 @@ class Domain:
         ends: tuple[sp.Expr | None, sp.Expr | None],
         anchor: sp.Expr | None = None,
     ) -> None:
+        if noise == 0:
+            raise ModelError("The noise is zero, so this is an ODE. Give a noise other than 0.")
         self.drift, self.noise, self.x = drift, noise, x
         self.given: Decisions = ()
         self.requirements: list[Requirement] = []
@@ -134,7 +136,7 @@ class Domain:
         return widest[index]
 
     def _refusal(self, singularity: Singularity) -> ModelError:
-        point = singularity.point if singularity.point.is_Rational else singularity.point
+        point = singularity.point
         shown = f"{float(point):.6g}" if point.is_number else str(point)
         return ModelError(
             f"At {self.x} = {shown}, inside the interval, {singularity.cause}. {_KEEP_AWAY}"
@@ -161,17 +163,17 @@ class Domain:
             )
 
     def _keep_zeros_outside(self, quadratic: sp.Expr) -> None:
-        c, b, a = coefficients(quadratic, self.x, 2) or ()
+        c, b, a = coefficients(quadratic, self.x, 2) or []
         ends = [(end, side) for end, side in ((self.lower, -1), (self.upper, 1))]
         values = [a if end.is_infinite else at(quadratic, self.x, end) for end, _ in ends]
         slopes = [a * side if end.is_infinite else 2 * a * end + b for end, side in ends]
-        # It has one sign at both ends, and either no real zero or no turning point between them.
+        # It has one sign at both ends, and at its turning point too if that lies between them.
         same_sign = values[0] * values[1] > 0
         if any(end.is_infinite for end, _ in ends):
             outward = [b * side * c >= 0 for end, side in ends if end.is_infinite]
             lines = [v * c > 0 for v, (end, _) in zip(values, ends, strict=True) if end.is_finite]
             same_sign |= sp.And(sp.Eq(a, 0), *outward, *lines)
-        safe = same_sign & ((b**2 < 4 * a * c) | (slopes[0] * slopes[1] >= 0))
+        safe = same_sign & (((4 * a * c - b**2) * a * values[0] > 0) | (slopes[0] * slopes[1] >= 0))
         message = f"{quadratic} vanishes in the interval, so the model is singular. {_KEEP_AWAY}"
         self.requirements.append(Requirement(safe, message))
 
@@ -179,8 +181,6 @@ class Domain:
         message = "The noise must be real and not zero in the interval. Check its parameters."
         inside = Interval(self.lower, self.upper).inside
         inside = self.span.inside if not inside.is_number else inside
-        if self.noise == 0:
-            raise ModelError("The noise is zero, so this is an ODE. Give a noise other than 0.")
         if not self._is_valid_at(inside):
             raise ModelError(
                 f"The drift or noise is not real at {self.x} = {inside}, inside the interval. "

@@ -49,8 +49,8 @@ def end_conditions(
             elif weight != 1 and end.inward > 0:
                 product = diffusion.localise(setting.inward(weight)) * function(x)
                 stated.append((1, equation(one_sided(product, x, end), 0)))
-                stated += [(2, end)] if end.point.is_finite and _is_reached(diffusion, end) else []
-            elif not _is_reached(diffusion, end):
+                stated += [(2, end)] if end.point.is_finite and diffusion.reaches(end) else []
+            elif not diffusion.reaches(end):
                 far = (far_values or values)[index]
                 stated.append((1, equation(one_sided(function(x), x, end), far)))
             elif end.point.is_infinite:
@@ -67,8 +67,8 @@ def end_conditions(
         for statement in stated:
             cases.setdefault(statement, []).append(decisions)
     kinds: tuple[list, list, list] = ([], [], [])
-    for (kind, statement), decisions in cases.items():
-        when = sp.true if len(decisions) == len(outcomes) else condition_of(decisions)
+    for (kind, statement), found in cases.items():
+        when = sp.true if len(found) == len(outcomes) else condition_of(found)
         if isinstance(statement, End):
             on_end = sp.And(sp.Eq(x, statement.point), when)
             kinds[kind].append((setting.outward(on_end), statement))
@@ -76,8 +76,3 @@ def end_conditions(
             whole = statement if when is sp.true else sp.Implies(when, statement, evaluate=False)
             kinds[kind].append(setting.outward(whole))
     return EndConditions(*map(tuple, kinds))
-
-
-def _is_reached(diffusion: Diffusion, end: End) -> bool:
-    weight = diffusion.towards(diffusion.scale_density, end)
-    return diffusion.converges(weight * diffusion.speed_density, end)

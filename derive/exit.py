@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import sympy as sp
@@ -13,13 +12,20 @@ from derive.diffusion import Setting
 from derive.display import latex
 from derive.errors import InputError
 from derive.exit_results import ExitEquation, within
-from derive.expressions import ExprLike, Values, as_expr, derivative, named_values, substitute
+from derive.expressions import (
+    ExprLike,
+    Values,
+    as_expr,
+    as_order,
+    named_values,
+    substitute,
+)
 from derive.green import Green
+from derive.laplace import laplace_transform
 from derive.problem import is_in_order, model_with, parameters_of, read_points
 from derive.result import Quantity, Result
 from derive.sde import SDE
 from derive.solving import solve
-from derive.special import from_hypergeometric, to_hypergeometric
 
 MAX_MOMENT = 6  # the nested integrals double in size with each order
 
@@ -80,13 +86,12 @@ class Exit:
         (a,) = read_points(self.sde, level=a)
         problem = ExitEquation(self, "l", Quantity(self, "mean_local_time", (a,)))
         level = problem.setting.inward(a)
-        result = problem.solve(
+        return problem.solve(
             sp.DiracDelta(self.sde.state - a),
             f"the local time left falls by δ(X - {a}) dt",
             lambda green: green.occupation(green.x, green.cases.apply(level)),
             also=within(problem.setting, a, "level"),
         )
-        return result
 
     def mean_cost(self, rate: ExprLike) -> Result:
         """Mean of the integral of rate(X) dt until the path leaves: L C = -rate."""
@@ -101,36 +106,33 @@ class Exit:
 
     def time_moment(self, n: int) -> Result:
         """The mean of the n-th power of the exit time: L Tₙ = -n Tₙ₋₁."""
-        n = _order(n)
+        n = as_order(n, MAX_MOMENT, "passage_law gives the whole distribution.")
 
-        def moment(green: Green) -> sp.Expr:
+        def moment(green: Green, highest: int = n) -> sp.Expr:
             value = sp.S.One
-            for order in range(1, n + 1):
+            for order in range(1, highest + 1):
                 value = green.solution(order * value)
             return value
 
         problem = ExitEquation(self, f"T_{n}", Quantity(self, "time_moment", (sp.Integer(n),)))
-        source = (lambda form: n * form(self.time_moment(n - 1))) if n > 1 else 1
-        return problem.solve(
-            source, f"τ^{n} falls by {n} τ^{n - 1} dt as the time left τ runs down", moment
-        )
+        previous = problem.solution(lambda green: moment(green, n - 1))
+        reason = f"τ^{n} falls by {n} τ^{n - 1} dt as the time left, τ, runs down"
+        return problem.solve(lambda form: n * form(previous), reason, moment)
 
     def time_variance(self) -> Result:
         """Variance of the exit time: L V = -noise² T'², by Itô's isometry."""
 
-        def variance(green: Green) -> sp.Expr:
+        def slope_of_mean(green: Green) -> sp.Expr:
             green.examine(sp.S.One)
-            return green.solution(green.diffusion.variance * green.slope(sp.S.One) ** 2)
+            return green.slope(sp.S.One)
 
-        def source(form: Callable[[Result], sp.Expr]) -> sp.Expr:
-            slope = derivative(from_hypergeometric(form(self.mean_time())), self.sde.state)
-            return self.sde.noise**2 * to_hypergeometric(slope) ** 2
+        def variance(green: Green) -> sp.Expr:
+            return green.solution(green.diffusion.variance * slope_of_mean(green) ** 2)
 
-        return ExitEquation(self, "V", Quantity(self, "time_variance")).solve(
-            source,
-            "the variance left falls by the quadratic variation of T(X)",
-            variance,
-        )
+        problem = ExitEquation(self, "V", Quantity(self, "time_variance"))
+        slope = problem.solution(slope_of_mean)
+        reason = "the variance left falls by the quadratic variation of T(X)"
+        return problem.solve(lambda form: self.sde.noise**2 * form(slope) ** 2, reason, variance)
 
     def conditional_mean_time(self) -> Result:
         """Mean exit time of the paths that leave at the upper end: L (h T) = -h."""
@@ -141,16 +143,12 @@ class Exit:
         at_lower = next((when for when, end in problem.ends.absorbed if end.inward > 0), None)
         if at_lower is None:
             return result
-        start = solve(
-            problem.setting, conditioning.time_from_lower_end, result.unknown, self.reflecting
-        )
+        start = problem.solution(conditioning.time_from_lower_end)
         special = [pair for pair in result.special_values if pair[0] != at_lower]
         return replace(result, special_values=((at_lower, start.expr), *special))
 
     def laplace_transform(self, s: ExprLike) -> Result:
         """The mean of exp(-s τ), with τ the exit time and s >= 0: L u = s u."""
-        from derive.laplace import laplace_transform
-
         return laplace_transform(self, *read_points(self.sde, rate=s))
 
     def weak_noise_mean_time(self) -> Result:
@@ -179,13 +177,3 @@ class Exit:
         return (
             rf"{self.sde._repr_latex_()[:-1]}\quad\text{{until it leaves }}{interval}{reflecting}$"
         )
-
-
-def _order(n: ExprLike) -> int:
-    order = as_expr(n, "the order")
-    if not (order.is_Integer and 1 <= order <= MAX_MOMENT):
-        raise InputError(
-            f"There is no moment of order {order}. Give a whole number from 1 to {MAX_MOMENT}; "
-            "passage_law gives the whole distribution."
-        )
-    return int(order)

@@ -13,7 +13,7 @@ from derive.errors import InputError, ModelError
 from derive.expressions import ExprLike, symbols_by_name
 from derive.result import Quantity, Requirement, Result
 from derive.solving import Formula, Solution, solve
-from derive.steps import Step, Steps, equation
+from derive.steps import Step, Steps, differential_step, equation
 
 if TYPE_CHECKING:
     from derive.exit import Exit
@@ -37,9 +37,7 @@ def within(setting: Setting, point: sp.Expr, what: str) -> tuple[Requirement, ..
 def ito_step(sde: SDE, function: sp.Expr) -> tuple[Step, sp.Expr]:
     """Itô's formula for a function of the state, as a step, and the drift that it gives."""
     change = sde.ito(function)
-    dt, dW = sp.Symbol(f"d{sde.time.name}"), sp.Symbol("dW")
-    stated = equation(sp.Function("d")(function), change.drift * dt + change.noise * dW)
-    return Step("Apply Itô's formula along the path.", stated), change.drift
+    return differential_step("Apply Itô's formula along the path.", function, change), change.drift
 
 
 class ExitEquation:
@@ -67,18 +65,19 @@ class ExitEquation:
         self.function = sp.Function(name)
         self.unknown = self.function(self.setting.outward(self.setting.x))
 
+    def solution(self, formula: Formula) -> Solution:
+        """The formula, worked out in every case."""
+        return solve(self.setting, formula, self.unknown, self.problem.reflecting)
+
     def solve(
         self, source: ExprLike, reason: str, formula: Formula, also: tuple[Requirement, ...] = ()
     ) -> Result:
-        """The Result that `formula` gives. `reason` says why the mean change is -source dt."""
-        solution = solve(self.setting, formula, self.unknown, self.problem.reflecting)
-        return self.result(solution, source, reason, also)
+        """The Result that `formula` gives. `reason` says why the mean change is -source dt.
 
-    def result(
-        self, solution: Solution, source: ExprLike, reason: str, also: tuple[Requirement, ...]
-    ) -> Result:
-        """The Result for a solution that has been found."""
-        # Earlier Results enter the equation in the form in which they enter the solution.
+        A source that holds earlier solutions is a function of the form to take them in.
+        """
+        solution = self.solution(formula)
+        # They enter the equation in the form in which they enter the solution.
         form = attrgetter("integral" if solution.expr.has(sp.Integral) else "expr")
         source = source(form) if callable(source) and not isinstance(source, sp.Basic) else source
         weight = sp.S.One if self.weight is None else form(self.weight)

@@ -101,10 +101,10 @@ def real_symbols(*expressions: sp.Basic) -> dict[sp.Symbol, sp.Symbol]:
     return {s: sp.Symbol(s.name, real=True) for s in free if s.is_real is None}
 
 
-def derivative(expression: sp.Expr, *variables: sp.Symbol) -> sp.Expr:
+def derivative(expression: sp.Expr, *variables: sp.Basic, **options: Any) -> sp.Expr:
     """Differentiate with every symbol real, so that |x| gives sign(x)."""
     real = real_symbols(expression, *variables)
-    result = expression.xreplace(real).diff(*(real.get(v, v) for v in variables))
+    result = expression.xreplace(real).diff(*(v.xreplace(real) for v in variables), **options)
     return result.xreplace({twin: symbol for symbol, twin in real.items()})
 
 
@@ -148,3 +148,13 @@ def as_float(value: ExprLike, what: str, values: Mapping[str, sp.Expr] | None = 
             f"{what.capitalize()} must be a real number, not {number}. Give it a value."
         )
     return float(number)
+
+
+def as_order(value: ExprLike, highest: int, remedy: str) -> int:
+    """`value` as the order of a moment."""
+    order = as_expr(value, "the order")
+    if not (order.is_Integer and 1 <= order <= highest):
+        raise InputError(
+            f"The order must be a whole number from 1 to {highest}, not {order}. {remedy}"
+        )
+    return int(order)

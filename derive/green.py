@@ -6,28 +6,16 @@ G = S(a, min(x, y)) S(max(x, y), b) / S(a, b). At an end that reflects, or where
 its factor of G becomes 1.
 """
 
-import contextlib
 from functools import cached_property
 
 import sympy as sp
 
-from derive.algebra import Undecided, at, common_factor, linear, merge_powers, size, tidy
+from derive.algebra import Undecided, at, linear
 from derive.diffusion import Diffusion, End
 from derive.errors import ModelError
-from derive.integration import antiderivative, value_at
-from derive.kinks import Interval, joined, pieces, switches
+from derive.kinks import Interval, joined, pieces
 from derive.singularities import singularities
-from derive.steps import Step, equation
-from derive.zeros import singular_parts
-
-MAX_CLOSED_SIZE = 1500  # nodes; past this, integrals are the more useful answer
-
-
-class Infinite(Exception):
-    """The mean is infinite, with this sign."""
-
-    def __init__(self, sign: int = 1) -> None:
-        self.sign = sign
+from derive.steps import Step
 
 
 class Green:
@@ -184,117 +172,3 @@ class Green:
 
     def examine(self, source: sp.Expr) -> None:
         """A hook for noticing divergence; the quadrature form stands either way."""
-
-
-class ExaminedGreen(Green):
-    """Raises Infinite where the quadrature form is seen to diverge."""
-
-    def kernel(self, left: sp.Expr, right: sp.Expr) -> sp.Expr:
-        if not any(self.held):
-            raise Infinite
-        return super().kernel(left, right)
-
-    def examine(self, source: sp.Expr) -> None:
-        if not any(self.held):
-            self._never_leaves(source)
-        signs = set()
-        for end, held in zip(self.diffusion.ends, self.held, strict=True):
-            if not self.diffusion.is_plain(end.point) or self._is_singular(source, end):
-                weight = self.diffusion.towards(self.s, end) if held else 1
-                with contextlib.suppress(Undecided):
-                    signs.add(self.diffusion.tail(weight * self.m * source, end))
-        if {1, -1} <= signs:
-            raise ModelError(
-                "The mean gain and the mean loss are both infinite, so the cost has no mean. "
-                "Give a bounded interval or a rate that decays."
-            )
-        if signs - {0}:
-            raise Infinite(max(signs - {0}))
-
-    def _never_leaves(self, source: sp.Expr) -> None:
-        signs = self.diffusion.signs(source)
-        if len(signs) > 1:
-            raise ModelError(
-                "The path never leaves the interval, so the total of a rate that may change sign "
-                "has no mean. Give an end that can be reached."
-            )
-        raise Infinite(max(signs, default=1))
-
-    def _is_singular(self, source: sp.Expr, end: End) -> bool:
-        return any(self.value(part, end.point) == 0 for part in singular_parts(source, self.x))
-
-
-class ClosedGreen(ExaminedGreen):
-    """The same formulas with every integral done. Raises Undecided where one cannot be."""
-
-    def __init__(self, diffusion: Diffusion, reflecting: str | None = None) -> None:
-        super().__init__(diffusion, reflecting)
-        self._primitives: dict[sp.Expr, sp.Expr] = {}
-
-    def primitive(self, integrand: sp.Expr) -> sp.Expr:
-        if integrand not in self._primitives:
-            found = None
-            if not integrand.has(sp.Integral):
-                found = antiderivative(integrand, self.x, self.cases, self.diffusion.span)
-            if found is None:
-                raise Undecided
-            self._primitives[integrand] = found
-            stated = equation(sp.Integral(merge_powers(integrand), self.x), found)
-            self.steps.append(Step("Integrate by rule, and confirm by differentiating.", stated))
-        return self._primitives[integrand]
-
-    def value(self, expression: sp.Expr, point: sp.Expr) -> sp.Expr:
-        end = next((end for end in self.diffusion.ends if end.point == point), None)
-        if end is None:
-            return super().value(expression, point)
-        return value_at(expression, self.x, *end, self.cases)
-
-    def between(self, integrand: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
-        if lower == upper:
-            return sp.S.Zero
-        primitive = self.primitive(integrand)
-        return self._finite(self.value(primitive, upper)) - self._finite(
-            self.value(primitive, lower)
-        )
-
-    def _finite(self, value: sp.Expr) -> sp.Expr:
-        if value.has(sp.oo, -sp.oo, sp.nan, sp.zoo):
-            raise Undecided
-        return value
-
-    def solution(self, source: sp.Expr) -> sp.Expr:
-        found = super().solution(source)
-        if size(found) > MAX_CLOSED_SIZE:
-            raise Undecided
-        return self.shorter(found)
-
-    def between_held_ends(self, source: sp.Expr) -> sp.Expr:
-        # Green's formula integrated by parts: a particular solution, and h to fit the ends.
-        primitive = common_factor(self.primitive(self.s * self.primitive(self.m * source)))
-        constant, shape = primitive.as_independent(self.x, as_Add=False)
-        bottom, top = (self._finite(self.value(shape, end)) for end in (self.lower, self.upper))
-        h = self.shorter(self.hit_probability())
-        return constant * (tidy(top - bottom) * h - tidy(shape - bottom))
-
-    def conditioned_time(self, origin: sp.Expr) -> sp.Expr:
-        # The same, integrated by parts, since s/S² has the antiderivative -1/S.
-        S = self.shorter(self.scale(origin, self.x))
-        return (
-            self.between(S * self.m, origin, self.x)
-            - self.between(S**2 * self.m, origin, self.x) / S
-        )
-
-    def slope(self, source: sp.Expr) -> sp.Expr:
-        if all(self.held):
-            return self.shorter(self.solution(source).diff(self.x))
-        return super().slope(source)
-
-    def shorter(self, expression: sp.Expr) -> sp.Expr:
-        """One Piecewise in x at most, with each formula in its shortest form."""
-        if expression.is_Piecewise and len(switches(expression, self.x)) == 1:
-            return tidy(expression)
-        try:
-            parts = pieces(expression, self.x, self.diffusion.span, self.cases.frozen())
-        except Undecided:
-            return expression
-        return joined([(span, tidy(formula)) for span, formula in parts], self.x)

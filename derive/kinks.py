@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import cmp_to_key
 from itertools import combinations, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy as sp
 from sympy.core.relational import Relational
@@ -33,7 +33,7 @@ LINE = Interval(-sp.oo, sp.oo)
 
 def switches(expression: sp.Basic, x: sp.Symbol) -> list[sp.Expr]:
     """The expressions in x at whose zeros the formula changes."""
-    if isinstance(expression, sp.Integral) or not expression.has(x):
+    if isinstance(expression, sp.Integral | sp.Lambda) or not expression.has(x):
         return []
     found = [switch for argument in expression.args for switch in switches(argument, x)]
     if expression.is_Relational:
@@ -57,6 +57,15 @@ def truth(condition: sp.Basic, sign: Callable[[sp.Expr], int]) -> bool:
     return bool(condition)
 
 
+def _by_sign(sign: Callable[[sp.Expr], int]) -> Any:
+    """A sort key for expressions whose differences have known signs."""
+
+    def compare(first: sp.Expr, second: sp.Expr) -> int:
+        return sign(first - second)
+
+    return cmp_to_key(compare)
+
+
 def smooth(expression: sp.Basic, x: sp.Symbol | None, sign: Callable[[sp.Expr], int]) -> sp.Expr:
     """The formula that holds where switches in x, or all, have the signs that `sign` gives."""
 
@@ -65,7 +74,7 @@ def smooth(expression: sp.Basic, x: sp.Symbol | None, sign: Callable[[sp.Expr], 
 
     def resolved(node: sp.Basic) -> sp.Expr:
         if (
-            isinstance(node, sp.Integral)
+            isinstance(node, sp.Integral | sp.Lambda)
             or not node.has(*_KINKED)
             or not (x is None or node.has(x))
         ):
@@ -78,7 +87,7 @@ def smooth(expression: sp.Basic, x: sp.Symbol | None, sign: Callable[[sp.Expr], 
         parts = [resolved(argument) for argument in node.args]
         if isinstance(node, sp.Min | sp.Max):
             extreme = min if isinstance(node, sp.Min) else max
-            return extreme(parts, key=cmp_to_key(lambda a, b: sign(a - b)))
+            return extreme(parts, key=_by_sign(sign))
         if isinstance(node, sp.Abs):
             return sign(parts[0]) * parts[0]
         if isinstance(node, sp.sign | sp.Heaviside):
@@ -94,8 +103,11 @@ def in_case(expression: sp.Basic, x: sp.Symbol | None, cases: Cases) -> sp.Expr:
     def resolved(node: sp.Basic) -> sp.Expr:
         if not node.has(sp.Piecewise):
             return node
-        if isinstance(node, sp.Piecewise) and not any(map(varies, node.args)):
-            return next((resolved(v) for v, c in node.args if holds_in(c, cases)), sp.nan)
+        if isinstance(node, sp.Piecewise) and not varies(node.args[0]):
+            (value, condition), *others = node.args
+            if holds_in(condition, cases):
+                return resolved(value)
+            return resolved(sp.Piecewise(*others)) if others else sp.nan
         if isinstance(node, sp.Integral):
             bound.update(node.variables)
         return node.func(*map(resolved, node.args))
@@ -135,7 +147,7 @@ def pieces(
                 cuts.append(zero)
     if len(cuts) >= MAX_PIECES:
         raise Undecided
-    cuts.sort(key=cmp_to_key(lambda a, b: cases.sign(a - b)))
+    cuts.sort(key=_by_sign(cases.sign))
     # A cut that depends on parameters may lie beyond an end, so sample next to the cut.
     sampled = [
         end if all(c.is_number for c in cuts) else side

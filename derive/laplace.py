@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import sympy as sp
 
 from derive.algebra import Undecided, at, coefficients, factor, fresh_symbol
+from derive.closed_green import ClosedGreen
 from derive.diffusion import Diffusion, End
 from derive.errors import InputError
 from derive.exit_results import ExitEquation
-from derive.green import ClosedGreen, Green
+from derive.green import Green
 from derive.laplace_solution import NO_FLUX, ONE, ZERO, LaplaceSolution
 from derive.result import Quantity, Requirement, Result
 from derive.special import square_root
@@ -87,7 +88,7 @@ def _solutions(green: Green, s: sp.Expr) -> Solutions:
     drift, variance = (coefficients(c, green.x, 2) for c in (diffusion.drift, diffusion.variance))
     if drift and variance and len(drift) <= 2:
         for family in _FAMILIES:
-            if found := family(green, [*drift, 0][:2], variance, s):
+            if found := family(green, [*drift, ZERO][:2], variance, s):
                 pair = sp.Tuple(found.rising, found.falling)
                 green.steps.append(
                     Step(f"The equation reduces to {found.name}; two solutions are", pair)

@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from fractions import Fraction
 from itertools import pairwise
 
@@ -16,6 +16,7 @@ MAX_DEPTH = 30
 MAX_EXPONENT = 1000
 MAX_DIGITS = 4000  # of any number that the text spells or computes
 MAX_CASES = 32
+MAX_HYPERBOLIC_DEPTH = 3
 
 CONSTANTS = {
     "pi": sp.pi,
@@ -32,6 +33,7 @@ FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     "log10": lambda argument: sp.log(argument, 10),
 }
 _FAST_GROWING = (sp.exp, sp.sinh, sp.cosh, sp.sech, sp.erfi, sp.erfc, sp.gamma)
+_HYPERBOLIC = (sp.sinh, sp.cosh, sp.tanh, sp.coth, sp.sech)
 _RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "!=": sp.Ne}
 # theta(mu - x) is a product; gamma(x) and delta(x) could be either, so they are refused.
 _FACTORS = set(GREEK.values()) - {"gamma", "delta", "zeta"} | {"x", "t"}
@@ -45,8 +47,20 @@ def parse(text: str) -> sp.Expr:
     >>> sj.parse("μx − 0.1x³")
     mu*x - x**3/10
     """
+    return _read(text, _Parser.sum)
+
+
+def parse_condition(text: str) -> Boolean:
+    """Read comparisons joined by `and` and `or`."""
+    return _read(text, _Parser.condition)
+
+
+def _read(text: str, rule: Callable[["_Parser"], sp.Basic]) -> sp.Basic:
     try:
-        value = _Parser(text).whole()
+        parser = _Parser(text)
+        value = rule(parser)
+        if parser.next.kind != "end":
+            raise parser.unexpected("an operator")
     except InputError:
         raise
     except (TypeError, ValueError) as error:  # SymPy's refusal of, say, sqrt(-1) < 0
@@ -102,12 +116,6 @@ class _Parser:
         if self.depth > MAX_DEPTH:
             raise self.error(f"it is nested deeper than the limit of {MAX_DEPTH}. Flatten it.")
 
-    def whole(self) -> sp.Expr:
-        value = self.sum()
-        if self.next.kind != "end":
-            raise self.unexpected("an operator")
-        return value
-
     def sum(self) -> sp.Expr:
         terms = [self.product()]
         while sign := self.accept("+", "-"):
@@ -158,6 +166,12 @@ class _Parser:
             raise self.too_large()
         if exponent.is_Rational and not exponent.is_Integer and digits > MAX_DIGITS / 10:
             raise self.too_large()  # a root of a number is simplified by factoring it
+        if (
+            exponent.is_Rational
+            and exponent.q > MAX_EXPONENT
+            and base.as_coeff_Mul()[0] not in (1, -1)
+        ):
+            raise self.too_large()  # SymPy would spell 12^0.1234567 as the root of a huge number
         return self.bounded(base**exponent)
 
     def bounded(self, value: sp.Expr) -> sp.Expr:
@@ -204,13 +218,19 @@ class _Parser:
             return CONSTANTS[name]
         if name.lower() == "nan":
             raise self.error("NaN is not a number. Give a finite value or inf.")
-        if called and name not in _FACTORS and name not in self.bare_names:
+        if called and not self.is_factor(name):
             similar = difflib.get_close_matches(name, FUNCTIONS, n=1)
             hint = f"Did you mean {similar[0]}? " if similar else ""
             raise self.error(
                 f"{name} is not a known function. {hint}For a product, write {name}*(...)."
             )
         return sp.Symbol(name)
+
+    def is_factor(self, name: str) -> bool:
+        """Whether name(...) is a product: k(a - x) is, but f(x) and sinn(x) are not."""
+        is_letter = name not in "fg" and not name[1:2].isalpha()
+        holds_sum = self.bracket_holds({"+", "-"})
+        return name in _FACTORS or name in self.bare_names or (is_letter and holds_sum)
 
     def call(self, name: str) -> sp.Expr:
         self.expect("(")
@@ -233,6 +253,12 @@ class _Parser:
             constants = [t for t in sp.Add.make_args(arguments[0]) if t.is_number and t.is_finite]
             if any(abs(term.evalf(5)) > limit for term in constants):
                 raise self.too_large()
+        # SymPy's work on these doubles, or worse, with each one inside another.
+        if function in _HYPERBOLIC and _hyperbolic_depth(arguments[0]) >= MAX_HYPERBOLIC_DEPTH:
+            raise self.error(
+                f"hyperbolic functions are nested deeper than the limit of {MAX_HYPERBOLIC_DEPTH}. "
+                "Write some with exp."
+            )
         return self.bounded(function(*arguments))
 
     def piecewise(self) -> sp.Expr:
@@ -260,7 +286,7 @@ class _Parser:
     def comparison(self) -> Boolean:
         if self.accept("True", "true", "otherwise"):
             return sp.true
-        if self.next.text == "(" and self.bracket_holds_condition():
+        if self.next.text == "(" and self.bracket_holds(_RELATIONS):
             self.descend()
             self.expect("(")
             inner = self.condition()
@@ -276,11 +302,11 @@ class _Parser:
             raise self.unexpected("a comparison such as x < 0, or True,")
         return sp.And(*links)
 
-    def bracket_holds_condition(self) -> bool:
+    def bracket_holds(self, marks: Container[str]) -> bool:
         level = 0
         for token in self.tokens[self.position :]:
             level += (token.text == "(") - (token.text == ")")
-            if level == 0 or token.text in _RELATIONS:
+            if level == 0 or token.text in marks:
                 return level > 0
         return False
 
@@ -288,3 +314,7 @@ class _Parser:
 def _digits(value: sp.Expr) -> float:
     """Decimal digits of the longest numerator or denominator in `value`."""
     return max((math.log10(max(abs(n.p), n.q)) for n in value.atoms(sp.Rational)), default=0.0)
+
+
+def _hyperbolic_depth(node: sp.Basic) -> int:
+    return isinstance(node, _HYPERBOLIC) + max(map(_hyperbolic_depth, node.args), default=0)

@@ -20,7 +20,8 @@ def upright(expression: sp.Expr, diffusion: Diffusion) -> sp.Expr:
         return expression
     x, facts = diffusion.x, diffusion.cases.facts
     stated = [relation(*fact) for fact in facts.items() if isinstance(fact[0], sp.Expr)]
-    stated += [diffusion.lower < x, x < diffusion.upper]
+    for point in (x, *diffusion.setting.levels):
+        stated += [diffusion.lower < point, point < diffusion.upper]
     symbols = expression.free_symbols.union(*(condition.free_symbols for condition in stated))
     point = next(witnesses(symbols, stated, draws=40, negative=0), None)
     return expression if point is None else _turned(expression, point)

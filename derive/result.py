@@ -9,8 +9,20 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
+from derive.algebra import at
 from derive.display import latex, plain
-from derive.expressions import ExprLike, as_expr, symbols_by_name, unify
+from derive.expressions import (
+    ExprLike,
+    Values,
+    as_expr,
+    as_symbol,
+    check_names,
+    derivative,
+    named_values,
+    substitute,
+    symbols_by_name,
+    unify,
+)
 from derive.steps import Steps
 from derive.verification import Verification, verify
 
@@ -96,12 +108,34 @@ class Result:
             parts += [*self.quantity.problem.parameters, *self.quantity.arguments]
         return symbols_by_name(*parts)
 
+    def value_at(self, point: sp.Expr, *, form: str = "expr") -> sp.Expr:
+        """The formula, or with form="integral" its quadrature form, with a point put in."""
+        x = self.unknown.args[0]
+        for condition, value in self.special_values:
+            if condition.xreplace({x: point}) is sp.true:
+                return value
+        return at(getattr(self, form), x, point)
+
+    def subs(self, values: Values) -> sp.Expr:
+        """The formula with symbols replaced, by name. For a number, `evaluate` is the safer way."""
+        return substitute(self.expr, named_values(values, self.symbols))
+
+    def diff(self, *variables: Any, **options: Any) -> sp.Expr:
+        """The derivative of the formula, as by `sympy.diff`, with symbols matched by name."""
+        check_names((as_symbol(v).name for v in variables if isinstance(v, str)), self.symbols, ())
+        given = sp.Tuple(*(as_symbol(v) if isinstance(v, str) else v for v in variables))
+        return derivative(self.expr, *substitute(given, self.symbols), **options)
+
     def verify(self) -> Verification:
         """Substitute the formula into its equation and conditions. Truthy on success."""
         return verify(self)
 
     def _sympy_(self) -> sp.Expr:
         return self.expr
+
+    def _latex(self, printer: Any) -> str:
+        """For `sympy.latex`, which does not convert its argument to an expression."""
+        return str(printer._print(self.expr))
 
     def __repr__(self) -> str:
         return f"{plain(self.unknown)} = {plain(self.expr)}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import lru_cache, reduce
+from itertools import permutations
 
 import sympy as sp
 
@@ -13,6 +14,7 @@ ZERO: Signs = frozenset({0})
 NONZERO: Signs = frozenset({-1, 1})
 ANY: Signs = frozenset({-1, 0, 1})
 
+_INCREASING = (sp.exp, sp.log, sp.erf, sp.erfi, sp.atan, sp.sinh, sp.tanh)
 _RELATIONS = {
     POSITIVE: sp.Gt,
     frozenset({-1}): sp.Lt,
@@ -69,7 +71,12 @@ def _by_structure(node: sp.Expr, facts: Mapping[sp.Basic, Signs], refactor: bool
         return _by_structure(part, facts, False) & _by_facts(part, facts)
 
     if node.is_Mul:
-        return reduce(_product, map(of, node.args))
+        each = {part: of(part) for part in node.args}
+        unknown = [part for part in node.args if {-1, 1} <= each[part]]
+        if 1 < len(unknown) < len(node.args):  # a fact may be about their product
+            together = reduce(_product, map(each.pop, unknown))
+            return reduce(_product, each.values(), together & _by_facts(sp.Mul(*unknown), facts))
+        return reduce(_product, each.values())
     if isinstance(node, sp.exp | sp.cosh | sp.erfc):
         return POSITIVE
     if isinstance(node, sp.erf | sp.erfi | sp.sinh | sp.tanh | sp.atan | sp.sign):
@@ -85,16 +92,29 @@ def _by_structure(node: sp.Expr, facts: Mapping[sp.Basic, Signs], refactor: bool
         inside = of(node.function) - ZERO
         return _product(inside, of(upper - lower)) if len(inside) == 1 else ANY
     if node.is_Add and not node.is_number:
+        if (simpler := same_sign(node)) != node:
+            return of(simpler)
         if (signs := _sum([of(term) for term in node.args])) != ANY:
             return signs
-        if node.has(Wave) and all(isinstance(s, Wave) for s in node.free_symbols):
-            span = node.xreplace(dict.fromkeys(node.free_symbols, sp.AccumBounds(-1, 1)))
+        waves = dict.fromkeys(node.atoms(Wave, sp.sin, sp.cos), sp.AccumBounds(-1, 1))
+        if waves and not node.xreplace(dict.fromkeys(waves, sp.Rational(1, 7))).atoms(sp.Symbol):
+            span = node.xreplace(waves)
             if isinstance(span, sp.AccumBounds) and (span.min > 0 or span.max < 0):
                 return of(span.max)
     if node.has(sp.Integral):  # SymPy would try to evaluate it
         return ANY
     tests = {1: node.is_extended_positive, 0: node.is_zero, -1: node.is_extended_negative}
     return frozenset(sign for sign, holds in tests.items() if holds is not False) or ANY
+
+
+def same_sign(expression: sp.Expr) -> sp.Expr:
+    """g - h for F(g) - F(h) with F increasing, as in exp(g) - 1; else the expression itself."""
+    if expression.is_Add and len(expression.args) == 2:
+        for plus, minus in permutations(expression.args):
+            first, second = (sp.exp(0, evaluate=False) if t == 1 else t for t in (plus, -minus))
+            if first.func == second.func and isinstance(first, _INCREASING):
+                return first.args[0] - second.args[0]
+    return expression
 
 
 def _product(first: Signs, second: Signs) -> Signs:

@@ -1,6 +1,7 @@
 """Carries a formula in the Green's function through every case of the parameters."""
 
 import contextlib
+import copy
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
@@ -8,9 +9,10 @@ import sympy as sp
 
 from derive.algebra import Undecided, fresh_symbol
 from derive.cases import Cases, Decisions, by_cases, condition_of, explore
+from derive.closed_green import ClosedGreen, ExaminedGreen, Infinite
 from derive.diffusion import Diffusion, Setting
 from derive.errors import ModelError
-from derive.green import ClosedGreen, ExaminedGreen, Green, Infinite
+from derive.green import Green
 from derive.presentation import upright
 from derive.result import Requirement
 from derive.steps import Step, equation
@@ -130,7 +132,9 @@ def _scale_steps(green: Green, decisions: Decisions) -> list[Step]:
         ),
     ]
     if "held" in vars(green) and any(green.held):  # only if the formula used the ends
-        kernel = Green.kernel(_Named(green, s(x)), x, y)
+        named = copy.copy(green)
+        named.s = s(x)
+        kernel = named.kernel(x, y)
         ends = [
             f"the {end.name} end "
             + ("reflects" if reflects else "takes paths" if held else "is never approached")
@@ -141,10 +145,3 @@ def _scale_steps(green: Green, decisions: Decisions) -> list[Step]:
         text = f"Green's function for {x} ≤ {y}, symmetric in the two: {' and '.join(ends)}.{case}"
         steps.append(Step(text, equation(sp.Function("G")(x, y), kernel)))
     return steps
-
-
-class _Named(Green):
-    """A Green's function that writes s by name, for display."""
-
-    def __init__(self, green: Green, name: sp.Expr) -> None:
-        vars(self).update(vars(green), s=name)

@@ -164,5 +164,8 @@ def boundary(sde: SDE, point: ExprLike, side: str | None) -> str | Classificatio
         cases.setdefault(kind, []).append(decisions)
     if len(cases) == 1:
         return next(iter(cases))
-    conditions = {kind: setting.outward(condition_of(found)) for kind, found in cases.items()}
+    conditions = {
+        kind: setting.outward(condition_of(found, setting.domain.given))
+        for kind, found in cases.items()
+    }
     return Classification(conditions)

@@ -1,11 +1,16 @@
 """The record of a derivation."""
 
+from __future__ import annotations
+
 import html
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import sympy as sp
 
 from derive.display import latex, plain
+
+if TYPE_CHECKING:
+    from derive.calculus.differential import Differential
 
 
 class Step(NamedTuple):
@@ -31,6 +36,13 @@ class Steps(tuple[Step, ...]):
         return "\n\n".join(
             f"**{number}.** {step._repr_markdown_()}" for number, step in enumerate(self, 1)
         )
+
+
+def differential_step(text: str, function: sp.Expr, change: Differential) -> Step:
+    """The step d(function) = drift dt + noise dW."""
+    # Symbols that do not commute are printed last in a product.
+    dt, dW = (sp.Symbol(name, commutative=False) for name in (f"d{change.sde.time.name}", "dW"))
+    return Step(text, equation(sp.Function("d")(function), change.drift * dt + change.noise * dW))
 
 
 def equation(left: sp.Basic, right: sp.Basic) -> sp.Equality:

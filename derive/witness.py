@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 
 import sympy as sp
+from sympy.core.evalf import PrecisionExhausted
 from sympy.core.function import AppliedUndef
 
 from derive.algebra import Undecided
@@ -115,9 +116,13 @@ def tends_to_zero(
     for step in range(120):
         distance = sp.Integer(2) ** (step if step < 12 else 8 * (step - 10))
         place = -inward * distance if end.is_infinite else end + inward / (16 * distance)
-        size = abs(
-            formula.xreplace({x: place.evalf(400) if has_powers else place}).evalf(15, maxn=400)
-        )
+        value = formula.xreplace({x: place.evalf(400) if has_powers else place})
+        try:
+            size = abs(value.evalf(15, maxn=400, strict=not has_powers))
+        except PrecisionExhausted:
+            raise Undecided from None
+        if not size.is_Number:
+            raise Undecided
         if not size.is_finite:
             return False
         first = max(first, size) if step < 2 else first

@@ -13,9 +13,11 @@ from derive.special import to_hypergeometric
 from derive.witness import vanishes_numerically
 from derive.zeros import singular_parts, zeros
 
-MAX_WORK = 2500  # nodes of all the integrands tried for one antiderivative
+MAX_WORK = 1500  # nodes of all the integrands tried for one antiderivative
 MAX_DEPTH = 14
-MAX_WHOLE = 40
+MAX_WHOLE = 40  # nodes of an integrand that is tried in one piece
+MAX_ANSWER = 250  # nodes of an antiderivative worth having
+MAX_PROVED = 120  # nodes of a residual to reduce by algebra; larger ones are tested at points
 
 
 class Integrator:
@@ -87,11 +89,12 @@ def _by_shapes(f: sp.Expr, x: sp.Symbol, cases: Cases, span: Interval, generic: 
 
 def _verified(f: sp.Expr, search: Integrator, span: Interval) -> sp.Expr:
     x, cases, found = search.x, search.cases, search.integrate(f)
-    if found is None or found.has(sp.nan, sp.zoo, sp.I):
+    if found is None or size(found) > MAX_ANSWER or found.has(sp.nan, sp.zoo, sp.I):
         raise Undecided
     found = sp.Add(*(_with_factored_constant(term, x) for term in sp.Add.make_args(found)))
     residual = found.diff(x) - f
-    if not (is_zero(residual) or vanishes_numerically(residual, x, span, cases.facts)):
+    proved = size(residual) <= MAX_PROVED and is_zero(residual)
+    if not (proved or vanishes_numerically(residual, x, span, cases.facts)):
         raise Undecided
     # Rules write log(g) for log|g|, which has the same derivative.
     given = f.atoms(sp.log)

@@ -25,7 +25,7 @@ from derive.cases import Cases
 from derive.special import ErfiIntegral, ErfIntegral, square_root
 
 MAX_FRACTION_DEGREE = 6
-MAX_FRACTION_PARAMETERS = 3
+MAX_BINOMIAL = 8
 MAX_SUBSTITUTIONS = 5
 
 
@@ -182,6 +182,8 @@ def over_quadratic(f: sp.Expr, x: sp.Symbol, search: Search) -> sp.Expr | None:
 
 def multiplied_out(f: sp.Expr, x: sp.Symbol, search: Search) -> sp.Expr | None:
     """Products of sums, and products of sines and cosines, as sums."""
+    if any(p.base.is_Add and p.exp.is_Integer and p.exp > MAX_BINOMIAL for p in f.atoms(sp.Pow)):
+        return None
     flat = expand(f)
     if flat == f and f.has(sp.sin, sp.cos) and degree(f) <= MAX_FRACTION_DEGREE:
         flat = expand(TR8(f))
@@ -199,6 +201,9 @@ def partial_fractions(f: sp.Expr, x: sp.Symbol, search: Search) -> sp.Expr | Non
     if any(not atom.is_Rational and not atom.is_Symbol for atom in f.atoms()) or f.has(sp.Function):
         return None
     if any(not power.exp.is_Integer for power in f.atoms(sp.Pow)):
+        return None
+    irreducible = (part.as_base_exp()[0] for part in sp.Mul.make_args(factor(denominator)))
+    if not all(coefficients(part, x, 2) for part in irreducible):
         return None
     parts = sp.apart(f, x)
     return None if parts == f else search.integrate(parts)
@@ -229,7 +234,7 @@ def substitution(f: sp.Expr, x: sp.Symbol, search: Search) -> sp.Expr | None:
         outer = _in_terms_of(g, f, x)
         found = None if outer is None else search.integrate(outer.xreplace({_z: x}))
         if found is not None:
-            return found.xreplace({x: g})
+            return found.xreplace({sp.log(x): g.args[0], x: g} if isinstance(g, sp.exp) else {x: g})
     return None
 
 

@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import sympy as sp
 
+from derive.algebra import factor, tidy
 from derive.display import Summary, latex
 from derive.errors import InputError, ModelError
 from derive.expressions import ExprLike, as_expr
 from derive.result import Quantity, Requirement, Result
 from derive.steps import Step, Steps, equation
 from derive.threshold import means
+from derive.threshold.combining import inert, side_by_side
 from derive.threshold.passage import at_point, spare_symbol
 
 if TYPE_CHECKING:
@@ -50,9 +52,9 @@ class _Law(Summary):
     ) -> Result:
         """A Result built from the parameters; `stated` gives its equation, then its conditions."""
         given = self._parameters
-        closed = [result.expr for result in given]
+        closed = [inert(result.expr) for result in given]
         statement, *conditions = stated(*closed)
-        expr = formula(*closed)
+        expr = side_by_side(formula, closed, given[0].assumptions)
         steps = [
             *given[0].steps,
             *(Step("Likewise.", equation(r.unknown, r.expr)) for r in given[1:]),
@@ -61,7 +63,9 @@ class _Law(Summary):
         return Result(
             unknown=unknown,
             expr=expr,
-            integral=formula(*(result.integral for result in given)),
+            integral=side_by_side(
+                formula, [inert(r.integral) for r in given], given[0].assumptions
+            ),
             equation=statement,
             conditions=tuple(conditions),
             requirements=given[0].requirements,
@@ -206,7 +210,7 @@ class ExcursionLaw(_Law):
 
 def _again(mean: sp.Expr) -> sp.Expr:
     """The chance of one more excursion."""
-    return mean / (1 + mean)
+    return mean / (1 + mean) if mean.has(sp.Integral) else tidy(factor(mean / (1 + mean)))
 
 
 class LocalTimeLaw(_Law):

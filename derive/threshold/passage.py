@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from derive.algebra import at, fresh_symbol, replaced
+from derive.algebra import fresh_symbol, replaced
 from derive.diffusion import Setting
 from derive.errors import InputError, ModelError
 from derive.exit_results import within
@@ -71,8 +71,7 @@ class Passage:
 
         unknown = function(self.x)
         solution = solve(self.setting, when_reached, unknown)
-        at_origin = {self.x: self.origin}
-        requirements = [_settled(r, at_origin) for r in solution.requirements]
+        requirements = list(solution.requirements)
         if lowest is not None:
             message = f"The formula holds above the origin, {lowest}. Choose a point there."
             requirements.append(Requirement(self.x > lowest, message))
@@ -86,20 +85,13 @@ class Passage:
             steps=Steps([*steps, *solution.steps]),
         )
 
-    def at_level(self, general: Result, level: sp.Expr, quantity: Quantity) -> Result:
+    def at_level(self, general: Result, level: sp.Expr, quantity: Quantity | None) -> Result:
         """The function of the state at a level, which may be any symbol."""
         level = self.setting.public(level)
         inside = within(self.setting, self.x, "level")
         general = replace(general, requirements=(*general.requirements, *inside))
         within(self.setting, level, "level")
         return at_point(general, level, quantity)
-
-
-def _settled(requirement: Requirement, at_origin: dict[sp.Symbol, sp.Expr]) -> Requirement:
-    """A test of convergence does not depend on where its integral stops."""
-    if not requirement.condition.has(sp.Integral):
-        return requirement
-    return requirement._replace(condition=replaced(requirement.condition, at_origin))
 
 
 def at_point(general: Result, point: sp.Expr, quantity: Quantity | None) -> Result:
@@ -114,10 +106,7 @@ def at_point(general: Result, point: sp.Expr, quantity: Quantity | None) -> Resu
         if requirement.condition is sp.false:
             raise InputError(requirement.message)
     special = [(when.xreplace({x: point}), value) for when, value in general.special_values]
-    fixed = next((value for when, value in special if when is sp.true), None)
-    expr, integral = (
-        at(f, x, point) if fixed is None else fixed for f in (general.expr, general.integral)
-    )
+    expr, integral = general.value_at(point), general.value_at(point, form="integral")
     unknown = general.unknown.func(point)
     result = replace(
         general,
@@ -131,17 +120,13 @@ def at_point(general: Result, point: sp.Expr, quantity: Quantity | None) -> Resu
     if point.is_Symbol and point.name not in general.symbols:
         return replace(
             result,
-            equation=_renamed(general.equation, x, point),
-            conditions=tuple(_renamed(condition, x, point) for condition in general.conditions),
-            limits=tuple(_renamed(condition, x, point) for condition in general.limits),
+            equation=replaced(general.equation, {x: point}),
+            conditions=tuple(replaced(condition, {x: point}) for condition in general.conditions),
+            limits=tuple(replaced(condition, {x: point}) for condition in general.limits),
             steps=Steps([*general.steps, Step(f"Write {point} for {x}.", equation(unknown, expr))]),
         )
     last = Step(f"Put {x} = {point}.", equation(unknown, expr))
     return replace(result, general=general, steps=Steps([*general.steps, last]))
-
-
-def _renamed(stated: sp.Basic, old: sp.Symbol, new: sp.Symbol) -> sp.Basic:
-    return replaced(stated, {old: new})
 
 
 def spare_symbol(name: str, *taken: sp.Basic) -> sp.Symbol:

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import sympy as sp
 
-from derive.algebra import at, expand
+from derive.algebra import at, expand, tidy
 from derive.errors import ModelError
 from derive.green import Green
 from derive.result import Quantity, Result
 from derive.sde import SDE
-from derive.steps import Step, Steps, equation
+from derive.steps import Step, Steps, differential_step, equation
 from derive.threshold.means import mean_local_time
 from derive.threshold.passage import Passage, spare_symbol
 
@@ -34,13 +34,13 @@ class Tanaka(NamedTuple):
     @property
     def variation_rate(self) -> sp.Expr:
         """d[L]/da, per unit of L."""
-        return (self.noise / self.weight) ** 2
+        return tidy((self.noise / self.weight) ** 2)
 
 
 def tanaka(passage: Passage) -> Tanaka:
     """Apply Itô's formula to max(x, a), and read off the parts."""
     sde, x = passage.sde, passage.x
-    a, y = (spare_symbol(name, passage.setting.symbols) for name in "ay")
+    a, y = (spare_symbol(name, x, *passage.problem.parameters) for name in "ay")
     change = sde.ito(sp.Max(x, a))
     (delta,) = (d for d in change.drift.atoms(sp.DiracDelta) if d.has(a))
     above = {
@@ -48,16 +48,17 @@ def tanaka(passage: Passage) -> Tanaka:
         for step in change.drift.atoms(sp.Heaviside) | change.noise.atoms(sp.Heaviside)
         if step.has(a)
     }
-    weight = expand(change.drift).coeff(delta)
+    weight = tidy(expand(change.drift).coeff(delta))
     drift, noise = change.drift.xreplace({delta: 0}).xreplace(above), change.noise.xreplace(above)
     boundary = passage.b - sp.Max(passage.origin, x)
 
-    dt, dW, M = sp.Symbol(f"d{sde.time.name}"), sp.Symbol("dW"), sp.Function("M")
+    M = sp.Function("M")
     drifted = sp.Integral(at(drift, x, y) * L(y), (y, a, passage.b))
     steps = [
-        Step(
+        differential_step(
             "Apply Itô's formula to max(x, a), whose second derivative is a delta function.",
-            equation(sp.Function("d")(sp.Max(x, a)), change.drift * dt + change.noise * dW),
+            sp.Max(x, a),
+            change,
         ),
         Step(
             "Integrate up to the passage: Tanaka's formula. Time at level y is L(y) dy, and "
@@ -65,7 +66,7 @@ def tanaka(passage: Passage) -> Tanaka:
             equation(at(weight, x, a) * L(a), at(boundary, x, a) - drifted - M(a)),
         ),
         Step(
-            "The one limit taken from the literature (Revuz and Yor): over finer and finer levels, "
+            "The one limit that is taken from the literature: over finer and finer levels, "
             "the squared increments of M add up to its quadratic variation in time, and the "
             "cross terms vanish.",
             equation(
@@ -124,13 +125,15 @@ def space_sde(problem: Threshold) -> SDE:
     level = passage.b - z
     weight, drift, noise = (at(part, x, level) for part in (parts.weight, parts.drift, parts.noise))
     # The boundary term falls with the level until the origin, and is constant below it.
-    gain = sp.Piecewise((1, z <= passage.b - passage.origin), (0, True))
+    gain = sp.Dummy(real=True)
     profile = state / weight  # while `state` stands for weight × L
     weighted = SDE(gain - drift * profile, sp.sqrt(noise**2 * profile), state=state, time=z)
-    change = weighted.ito(profile)
-    back = {state: weight * state}
-    variance = sp.factor_terms(change.quadratic_variation.xreplace(back))
-    return SDE(expand(change.drift.xreplace(back)), sp.sqrt(variance), state=state, time=z)
+    change, back = weighted.ito(profile), {state: weight * state}
+    total = change.drift.xreplace(back)
+    decay = tidy(total.diff(state)) * state
+    above = z <= passage.b - passage.origin
+    total = sp.Piecewise((tidy(total.diff(gain)) + decay, above), (decay, True))
+    return SDE(total, sp.sqrt(tidy(change.quadratic_variation.xreplace(back))), state=state, time=z)
 
 
 def _continuous_tanaka(passage: Passage) -> Tanaka:

@@ -47,6 +47,8 @@ def command(
     x0, a = as_expr(start, "the start"), as_expr(start if level is None else level, "the level")
     names = {s.name for s in (*problem.parameters, *x0.free_symbols, *a.free_symbols)}
     values = named_values(options.read_settings(settings), names, names)
+    for name, value in values.items():
+        as_float(value, f"the value of {name}")
     numeric = problem.subs({s.name: values[s.name] for s in problem.parameters})
     x0, a = substitute(x0, values), substitute(a, values)
     results = _results(numeric, x0, a, level is not None)

@@ -55,9 +55,8 @@ def print_entries(entries: Sequence[Entry], title: str) -> None:
 def _cells(check: Check | None) -> list[str]:
     if check is None:
         return [""] * 4
-    if (
-        check.running and check.verdict == "inconclusive"
-    ):  # a mean over paths that were cut short would mislead
+    # A mean over paths that were cut short would mislead.
+    if check.running and check.verdict == "inconclusive":
         return ["-", "-", "-", check.verdict]
     numbers = (f"{check.estimate:.6g}", f"{check.stderr:.2g}", f"{check.z:+.2f}")
     return [*("-" if "nan" in number else number for number in numbers), check.verdict]
