@@ -15,7 +15,7 @@ import sympy as sp
 
 from codegen.boundary_value_mesh import Arithmetic, Mesh, Problem
 from codegen.registry import register
-from derive.laplace_solution import NO_FLUX, ONE, LaplaceSlope, LaplaceSolution
+from derive.symbolic.laplace_solution import NO_FLUX, ONE, LaplaceSlope, LaplaceSolution
 
 REACHES = (
     1,
@@ -62,7 +62,9 @@ def _solve(
     return mantissa, power, error
 
 
-def _within_cut_offs(problem: Problem, mesh: Mesh, s: Any, x: np.ndarray, numbers: Arithmetic) -> tuple[np.ndarray, np.ndarray]:
+def _within_cut_offs(
+    problem: Problem, mesh: Mesh, s: Any, x: np.ndarray, numbers: Arithmetic
+) -> tuple[np.ndarray, np.ndarray]:
     """Paths may go to or come from infinity in finite time. Returns finite points, and for each
     end's part of u the factor that the rest of the line contributes."""
     points, factors = x.copy(), numbers.array(np.ones((2, len(x))))

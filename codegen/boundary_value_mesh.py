@@ -14,9 +14,10 @@ import sympy as sp
 from sympy.printing.pycode import MpmathPrinter
 
 from codegen.functions import lambdify, vectorize
-from derive.algebra import Undecided, at
-from derive.cases import Cases
-from derive.kinks import Interval, pieces
+from derive.symbolic.algebra import Undecided
+from derive.symbolic.cases import Cases
+from derive.symbolic.kinks import Interval, pieces
+from derive.symbolic.substitution import at
 
 DOUBLE_NODES = 16
 RESOLVED = 2e-15  # the last Chebyshev coefficients of φ and q, in units of the panel

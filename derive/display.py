@@ -104,4 +104,5 @@ class Summary:
             f"<tr>{cell.format(html.escape(label))}{cell.format(html.escape(plain(value)))}</tr>"
             for label, value in self._rows()
         )
-        return f'<table><tr><th colspan=2 style="text-align:left">{html.escape(self._title())}</th></tr>{body}</table>'
+        title = f'<th colspan=2 style="text-align:left">{html.escape(self._title())}</th>'
+        return f"<table><tr>{title}</tr>{body}</table>"

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from derive.algebra import at
 from derive.display import latex, plain
 from derive.expressions import (
     ExprLike,
@@ -24,6 +23,7 @@ from derive.expressions import (
     unify,
 )
 from derive.steps import Steps
+from derive.symbolic.substitution import at
 from derive.verification import Verification, verify
 
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import sympy as sp
 
-from derive import stationary
 from derive.calculus import (
     change_of_variable,
     closure,
@@ -22,6 +21,7 @@ from derive.calculus import (
 )
 from derive.calculus.differential import Differential
 from derive.calculus.girsanov import ChangeOfDrift
+from derive.diffusion import stationary
 from derive.display import latex
 from derive.errors import InputError, ModelError
 from derive.expressions import (

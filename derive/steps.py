@@ -11,6 +11,7 @@ from derive.display import latex, plain
 
 if TYPE_CHECKING:
     from derive.calculus.differential import Differential
+    from derive.sde import SDE
 
 
 class Step(NamedTuple):
@@ -48,3 +49,9 @@ def differential_step(text: str, function: sp.Expr, change: Differential) -> Ste
 def equation(left: sp.Basic, right: sp.Basic) -> sp.Equality:
     """An equation that SymPy does not try to decide."""
     return sp.Eq(left, right, evaluate=False)
+
+
+def ito_step(sde: SDE, function: sp.Expr) -> tuple[Step, sp.Expr]:
+    """Itô's formula for a function of the state, as a step, and the drift that it gives."""
+    change = sde.ito(function)
+    return differential_step("Apply Itô's formula along the path.", function, change), change.drift

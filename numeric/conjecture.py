@@ -120,7 +120,9 @@ def conjecture(
     )
 
 
-def _simulated(claimed: Result, values: Values | None, value: float, options: dict[str, Any]) -> Check:
+def _simulated(
+    claimed: Result, values: Values | None, value: float, options: dict[str, Any]
+) -> Check:
     if find_estimator(claimed) is not None:
         return check(claimed, values, **options)
     reason = "No simulation estimates this quantity."

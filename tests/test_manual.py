@@ -27,7 +27,9 @@ def test_examples_run(page, tmp_path, monkeypatch):
             exec(compile(code, page.name, "exec"), names)
         elif language == "pycon":
             examples = doctest.DocTestParser().get_doctest(code, names, page.name, page.name, 0)
-            runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+            runner = doctest.DocTestRunner(
+                optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+            )
             assert runner.run(examples, clear_globs=False).failed == 0
             names = examples.globs
         else:

@@ -7,18 +7,20 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from derive.algebra import Undecided, integral, is_zero, tidy
 from derive.calculus.inversion import MAX_BRANCHES, NoInverse, in_terms_of
 from derive.calculus.kinks import weak_derivative
 from derive.calculus.real_model import RealModel
 from derive.errors import InputError, ModelError
 from derive.expressions import ExprLike, as_expr, as_symbol, derivative
-from derive.integration import antiderivative
-from derive.kinks import LINE, Interval
 from derive.result import Requirement, Result
 from derive.steps import Step, Steps, equation
-from derive.witness import cancels, witnesses
-from derive.zeros import zeros
+from derive.symbolic.algebra import Undecided, tidy
+from derive.symbolic.identity import is_zero
+from derive.symbolic.integration import antiderivative
+from derive.symbolic.kinks import LINE, Interval
+from derive.symbolic.substitution import integral
+from derive.symbolic.witness import cancels, witnesses
+from derive.symbolic.zeros import zeros
 
 if TYPE_CHECKING:
     from derive.sde import SDE

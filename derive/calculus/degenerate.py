@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from derive.algebra import Undecided, size
-from derive.cases import Cases, by_cases, condition_of, explore
 from derive.errors import ModelError
 from derive.result import Requirement
-from derive.signs import NONZERO
+from derive.symbolic.algebra import Undecided, size
+from derive.symbolic.cases import Cases, by_cases, condition_of, explore
+from derive.symbolic.signs import NONZERO
 
 MAX_SIZE = 1000  # of formulas that are derived again; longer ones would take too long
 _MESSAGE = (

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from derive.algebra import is_zero, tidy
 from derive.calculus.coefficients import is_list
 from derive.calculus.differential import Differential
 from derive.calculus.operators import parts_with
@@ -15,6 +14,8 @@ from derive.calculus.stochastic_integral import with_component
 from derive.display import Summary
 from derive.errors import InputError, ModelError
 from derive.expressions import ExprLike
+from derive.symbolic.algebra import tidy
+from derive.symbolic.identity import is_zero
 
 if TYPE_CHECKING:
     from derive.sde import SDE

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from derive.algebra import coefficients, expand, factor, linear, tidy
+from derive.symbolic.algebra import coefficients, expand, factor, linear, tidy
 
 MAX_BRANCHES = 8
 

@@ -8,9 +8,10 @@ from collections import defaultdict
 import sympy as sp
 from sympy.core.relational import Relational
 
-from derive.algebra import Undecided, is_zero
 from derive.expressions import derivative, real_symbols
-from derive.zeros import zeros
+from derive.symbolic.algebra import Undecided
+from derive.symbolic.identity import is_zero
+from derive.symbolic.zeros import zeros
 
 
 def weak_derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:

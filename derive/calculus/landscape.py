@@ -9,12 +9,14 @@ import mpmath
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from derive.algebra import Undecided, factor, integral, is_zero, tidy
-from derive.cases import Cases
 from derive.errors import ModelError
-from derive.integration import antiderivative, value_at
-from derive.kinks import LINE, Interval, pieces
-from derive.zeros import zeros
+from derive.symbolic.algebra import Undecided, factor, tidy
+from derive.symbolic.cases import Cases
+from derive.symbolic.identity import is_zero
+from derive.symbolic.integration import antiderivative, value_at
+from derive.symbolic.kinks import LINE, Interval, pieces
+from derive.symbolic.substitution import integral
+from derive.symbolic.zeros import zeros
 
 MAX_SLOPES = 12
 MAX_FLATNESS = 8  # derivatives that may vanish together

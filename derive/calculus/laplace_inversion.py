@@ -5,9 +5,9 @@ from typing import Any
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
-from derive.algebra import masked
 from derive.errors import ModelError
-from derive.signs import possible_signs
+from derive.symbolic.algebra import masked
+from derive.symbolic.signs import possible_signs
 
 MAX_COUPLED = 6  # unknowns that depend on one another
 MAX_TERMS = 700  # in the numerators of all the transforms

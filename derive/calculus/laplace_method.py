@@ -13,10 +13,11 @@ from itertools import pairwise
 
 import sympy as sp
 
-from derive.algebra import Undecided, fresh_symbol, tidy
-from derive.asymptotics import tail
 from derive.calculus.landscape import Slope
-from derive.cases import Cases
+from derive.symbolic.algebra import Undecided, tidy
+from derive.symbolic.asymptotics import tail
+from derive.symbolic.cases import Cases
+from derive.symbolic.substitution import fresh_symbol
 
 
 class Escape:

@@ -4,13 +4,14 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from derive.algebra import Undecided, fresh_symbol
 from derive.calculus.laplace_inversion import constant_flow
 from derive.calculus.terms import collected, separated
 from derive.errors import ModelError
-from derive.integration import definite
 from derive.result import Requirement
-from derive.zeros import singular_parts, zeros
+from derive.symbolic.algebra import Undecided
+from derive.symbolic.integration import definite
+from derive.symbolic.substitution import fresh_symbol
+from derive.symbolic.zeros import singular_parts, zeros
 
 # Integrates (integrand, variable, lower, upper).
 Integrator = Callable[[sp.Expr, sp.Symbol, sp.Expr, sp.Expr], sp.Expr]

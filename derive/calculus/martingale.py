@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from derive.algebra import Undecided, is_zero
 from derive.calculus.real_model import RealModel
-from derive.cases import Cases
 from derive.errors import ModelError
 from derive.expressions import ExprLike, as_expr
-from derive.kinks import LINE, pieces, switches
-from derive.special import from_hypergeometric
-from derive.witness import cancels, witnesses
+from derive.symbolic.algebra import Undecided
+from derive.symbolic.cases import Cases
+from derive.symbolic.identity import is_zero
+from derive.symbolic.kinks import LINE, pieces, switches
+from derive.symbolic.special import from_hypergeometric
+from derive.symbolic.witness import cancels, witnesses
 
 if TYPE_CHECKING:
     from derive.sde import SDE

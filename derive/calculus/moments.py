@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from derive.algebra import Undecided, coefficients, tidy
 from derive.calculus import closure
 from derive.calculus.degenerate import in_every_case
 from derive.calculus.linear_ode import in_force, solve_linear
 from derive.calculus.real_model import RealModel, read_start
 from derive.calculus.terms import Terms, collected, terms_in
-from derive.cases import Cases
 from derive.errors import InputError, ModelError
 from derive.expressions import ExprLike, as_expr
 from derive.result import Quantity, Requirement, Result
-from derive.signs import possible_signs
 from derive.steps import Step, Steps, equation
-from derive.zeros import zeros
+from derive.symbolic.algebra import Undecided, coefficients, tidy
+from derive.symbolic.cases import Cases
+from derive.symbolic.signs import possible_signs
+from derive.symbolic.zeros import zeros
 
 if TYPE_CHECKING:
     from derive.sde import SDE

@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from derive.algebra import tidy
 from derive.calculus.coefficients import noise_induced_drift
 from derive.calculus.degenerate import in_every_case
 from derive.calculus.differential import wiener_names
 from derive.calculus.linear_ode import in_force, integral_in_time, solve_linear
 from derive.calculus.real_model import RealModel, read_start
 from derive.calculus.terms import separated, terms_in
-from derive.cases import Cases
 from derive.errors import ModelError
 from derive.expressions import ExprLike
 from derive.steps import Step, Steps, equation
+from derive.symbolic.algebra import tidy
+from derive.symbolic.cases import Cases
 
 if TYPE_CHECKING:
     from derive.sde import SDE

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from derive.algebra import fresh_symbol, is_zero, tidy
 from derive.calculus.closure import expectation
 from derive.calculus.differential import Differential, typeset, written
 from derive.calculus.operators import parts_with
@@ -15,9 +14,12 @@ from derive.calculus.real_model import RealModel, read_start
 from derive.display import latex, plain
 from derive.errors import InputError, ModelError
 from derive.expressions import ExprLike, as_symbol, symbols_by_name
-from derive.integration import antiderivative, definite
 from derive.result import Result
 from derive.steps import Step, Steps, equation
+from derive.symbolic.algebra import tidy
+from derive.symbolic.identity import is_zero
+from derive.symbolic.integration import antiderivative, definite
+from derive.symbolic.substitution import fresh_symbol
 
 if TYPE_CHECKING:
     from derive.sde import SDE

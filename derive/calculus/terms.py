@@ -7,8 +7,8 @@ from functools import reduce
 import sympy as sp
 from sympy.simplify.fu import TR8
 
-from derive.algebra import factor
 from derive.errors import ModelError
+from derive.symbolic.algebra import factor
 
 MAX_TERMS = 400
 

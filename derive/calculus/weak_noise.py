@@ -6,19 +6,21 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import sympy as sp
 
-from derive.algebra import Undecided, factor, fresh_symbol, is_zero, tidy
 from derive.calculus.landscape import slopes
 from derive.calculus.laplace_method import Escape
 from derive.calculus.real_model import RealModel, rewritten
 from derive.calculus.weak_regime import LEAST_BARRIER, is_weak
-from derive.cases import Cases, by_cases, condition_of, explore
 from derive.errors import ModelError
 from derive.expressions import ExprLike, as_expr
-from derive.integration import definite
-from derive.kinks import Interval
 from derive.result import Quantity, Requirement, Result
-from derive.signs import POSITIVE
 from derive.steps import Step, Steps, equation
+from derive.symbolic.algebra import Undecided, factor, tidy
+from derive.symbolic.cases import Cases, by_cases, condition_of, explore
+from derive.symbolic.identity import is_zero
+from derive.symbolic.integration import definite
+from derive.symbolic.kinks import Interval
+from derive.symbolic.signs import POSITIVE
+from derive.symbolic.substitution import fresh_symbol
 
 if TYPE_CHECKING:
     from derive.exit import Exit

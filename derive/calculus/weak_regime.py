@@ -4,10 +4,10 @@ from itertools import pairwise
 
 import sympy as sp
 
-from derive.algebra import Undecided, tidy
 from derive.calculus.landscape import Slope
 from derive.calculus.laplace_method import Escape
-from derive.zeros import zeros
+from derive.symbolic.algebra import Undecided, tidy
+from derive.symbolic.zeros import zeros
 
 LEAST_BARRIER = 5  # in Φ. The relative error is near 1/(2 × barrier).
 

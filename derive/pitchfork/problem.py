@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from derive.algebra import fresh_symbol
 from derive.calculus.coefficients import read_coefficient
 from derive.calculus.real_model import rewritten
 from derive.errors import InputError, ModelError, RegimeWarning
@@ -16,6 +15,7 @@ from derive.expressions import ExprLike, symbols_by_name, t, unify, x
 from derive.pitchfork import bimodal, common, large_noise, small_noise
 from derive.result import Quantity, Requirement, Result
 from derive.sde import SDE
+from derive.symbolic.substitution import fresh_symbol
 
 APPROXIMATIONS = ("small_noise", "large_noise", "uniform")
 

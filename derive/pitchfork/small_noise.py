@@ -5,12 +5,12 @@ from functools import cache
 
 import sympy as sp
 
-from derive.algebra import merge_powers, tidy
-from derive.integration import antiderivative, definite
 from derive.pitchfork.common import SMALL_NOISE, START, density_of, derived, eps, mu, t, x, x0
 from derive.result import Requirement, Result
 from derive.sde import SDE
 from derive.steps import Step, equation
+from derive.symbolic.algebra import merge_powers, tidy
+from derive.symbolic.integration import antiderivative, definite
 
 s = sp.Symbol("s", real=True)
 clock = sp.Function("tau", positive=True)  # the variance that Y gains between two times

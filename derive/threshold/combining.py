@@ -5,10 +5,11 @@ from collections.abc import Callable
 import sympy as sp
 from mpmath.libmp import prec_to_dps
 
-from derive.algebra import Undecided, replaced, tidy
-from derive.cases import Cases, by_cases, explore, facts_from
 from derive.expressions import real_symbols
-from derive.kinks import in_case
+from derive.symbolic.algebra import Undecided, tidy
+from derive.symbolic.cases import Cases, by_cases, explore, facts_from
+from derive.symbolic.kinks import in_case
+from derive.symbolic.substitution import replaced
 
 MAX_BRANCHES = 24
 

@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from derive.end_conditions import end_conditions
-from derive.exit_results import ito_step
-from derive.green import Green
+from derive.diffusion.end_conditions import end_conditions
+from derive.diffusion.green import Green
 from derive.result import Quantity, Result
-from derive.steps import Step, equation
+from derive.steps import Step, equation, ito_step
 from derive.threshold.passage import Passage
 
 if TYPE_CHECKING:

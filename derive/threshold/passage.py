@@ -8,15 +8,14 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from derive.algebra import fresh_symbol, replaced
-from derive.diffusion import Setting
+from derive.diffusion.green import Green
+from derive.diffusion.model import Setting
+from derive.diffusion.solving import solve, within
 from derive.errors import InputError, ModelError
-from derive.exit_results import within
 from derive.expressions import symbols_by_name
-from derive.green import Green
 from derive.result import Quantity, Requirement, Result
-from derive.solving import solve
 from derive.steps import Step, Steps, equation
+from derive.symbolic.substitution import fresh_symbol, replaced
 
 if TYPE_CHECKING:
     from derive.threshold.problem import Threshold

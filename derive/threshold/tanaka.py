@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import sympy as sp
 
-from derive.algebra import at, expand, tidy
+from derive.diffusion.green import Green
 from derive.errors import ModelError
-from derive.green import Green
 from derive.result import Quantity, Result
 from derive.sde import SDE
 from derive.steps import Step, Steps, differential_step, equation
+from derive.symbolic.algebra import expand, tidy
+from derive.symbolic.substitution import at
 from derive.threshold.means import mean_local_time
 from derive.threshold.passage import Passage, spare_symbol
 

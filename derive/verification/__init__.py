@@ -11,17 +11,18 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
-from derive.algebra import Undecided, at, replaced
-from derive.cases import Cases, Decisions, Impossible, explore, facts_from
 from derive.display import plain
 from derive.expressions import real_symbols, symbols_by_name
-from derive.kinks import holds_in, in_case
-from derive.signs import ANY, relation
-from derive.special import from_hypergeometric
 from derive.steps import equation
+from derive.symbolic.algebra import Undecided
+from derive.symbolic.cases import Cases, Decisions, Impossible, explore, facts_from
+from derive.symbolic.kinks import holds_in, in_case
+from derive.symbolic.signs import ANY, relation
+from derive.symbolic.special import from_hypergeometric
+from derive.symbolic.substitution import at, replaced
+from derive.symbolic.witness import witnesses
 from derive.verification.claim import Claim, Disproved
 from derive.verification.proof import Proof
-from derive.witness import witnesses
 
 if TYPE_CHECKING:
     from derive.result import Result

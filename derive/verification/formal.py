@@ -6,7 +6,8 @@ Identities among nested integrals then reduce to identities among rational funct
 
 import sympy as sp
 
-from derive.algebra import at, merge_powers
+from derive.symbolic.algebra import merge_powers
+from derive.symbolic.substitution import at
 
 _variable = sp.Dummy("y", real=True)
 

@@ -5,14 +5,14 @@ from __future__ import annotations
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from derive.algebra import is_zero
-from derive.integration import antiderivative, value_at
-from derive.kinks import Interval
-from derive.special import ErfIntegral
+from derive.symbolic.identity import is_zero
+from derive.symbolic.integration import antiderivative, value_at
+from derive.symbolic.kinks import Interval
+from derive.symbolic.special import ErfIntegral
+from derive.symbolic.witness import Point, cancels
 from derive.verification.claim import Disproved
 from derive.verification.formal import Primitive
 from derive.verification.local import LocalForms
-from derive.witness import Point, cancels
 
 QUADRATURE_TOLERANCE = sp.Float(10) ** -15
 

@@ -8,14 +8,15 @@ from itertools import compress, pairwise
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from derive.algebra import Undecided, at, expand, factor, merge_powers
-from derive.integration import value_at
-from derive.kinks import LINE, Interval, smooth, switches, truth
-from derive.laplace_solution import LaplaceSolution
+from derive.symbolic.algebra import Undecided, expand, factor, merge_powers
+from derive.symbolic.integration import value_at
+from derive.symbolic.kinks import LINE, Interval, smooth, switches, truth
+from derive.symbolic.laplace_solution import LaplaceSolution
+from derive.symbolic.substitution import at
+from derive.symbolic.witness import Point, Witnessed, numeric_sign
+from derive.symbolic.zeros import zeros
 from derive.verification.claim import Claim
 from derive.verification.formal import Primitive, Primitives, depends_inside
-from derive.witness import Point, Witnessed, numeric_sign
-from derive.zeros import zeros
 
 
 class LocalForms:

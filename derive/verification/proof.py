@@ -7,14 +7,14 @@ from itertools import pairwise
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from derive.algebra import Undecided, merge_powers
-from derive.asymptotics import limit, tail
 from derive.display import plain
+from derive.symbolic.algebra import Undecided, merge_powers
+from derive.symbolic.asymptotics import limit, tail
+from derive.symbolic.witness import Point, tends_to_zero
 from derive.verification.claim import Claim, Disproved
 from derive.verification.formal import Primitive, Primitives
 from derive.verification.identities import Identities
 from derive.verification.local import LocalForms
-from derive.witness import Point, tends_to_zero
 
 _NEAR = sp.Rational(1, 10**25)
 

@@ -5,10 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sympy import cos, erf, erfi, exp, log, oo, sign, sin, sqrt, tanh
 
-from derive.algebra import Undecided, is_zero
-from derive.asymptotics import limit, tail
-from derive.cases import Cases, by_cases, explore
-from derive.integration import antiderivative, definite, integrator
+from derive.symbolic.algebra import Undecided
+from derive.symbolic.asymptotics import limit, tail
+from derive.symbolic.cases import Cases, by_cases, explore
+from derive.symbolic.identity import is_zero
+from derive.symbolic.integration import antiderivative, definite, integrator
 
 x, k = sp.symbols("x k", real=True)
 HALF = sp.S.Half

@@ -7,7 +7,7 @@ import sympy as sp
 from sympy import oo
 
 import sojourn as sj
-from derive.laplace_solution import LaplaceSolution
+from derive.symbolic.laplace_solution import LaplaceSolution
 
 
 def transform(drift, noise, lower, upper, **options):

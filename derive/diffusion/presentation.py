@@ -5,10 +5,10 @@ from itertools import permutations
 
 import sympy as sp
 
-from derive.algebra import MAX_TIDY_SIZE, Undecided, size
-from derive.diffusion import Diffusion
-from derive.signs import relation
-from derive.witness import Point, numeric_sign, witnesses
+from derive.diffusion.model import Diffusion
+from derive.symbolic.algebra import MAX_TIDY_SIZE, Undecided, size
+from derive.symbolic.signs import relation
+from derive.symbolic.witness import Point, numeric_sign, witnesses
 
 
 def upright(expression: sp.Expr, diffusion: Diffusion) -> sp.Expr:

@@ -2,8 +2,8 @@
 
 import sympy as sp
 
+from derive.diffusion.green import Green
 from derive.errors import ModelError
-from derive.green import Green
 from derive.sde import SDE
 
 

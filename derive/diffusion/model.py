@@ -8,17 +8,18 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import sympy as sp
 
-from derive.algebra import Undecided, at, expand, factor, integral, merge_powers, replaced
-from derive.asymptotics import tail
-from derive.cases import Cases, Impossible
-from derive.domain import Domain
+from derive.diffusion.domain import Domain
 from derive.errors import ModelError
 from derive.expressions import real_symbols, substitute, symbols_by_name
-from derive.integration import antiderivative
-from derive.kinks import Interval, in_case, switches
-from derive.signs import Signs
-from derive.special import from_hypergeometric, to_hypergeometric
-from derive.zeros import singular_parts, zeros
+from derive.symbolic.algebra import Undecided, expand, factor, merge_powers
+from derive.symbolic.asymptotics import tail
+from derive.symbolic.cases import Cases, Impossible
+from derive.symbolic.integration import antiderivative
+from derive.symbolic.kinks import Interval, in_case, switches
+from derive.symbolic.signs import Signs
+from derive.symbolic.special import from_hypergeometric, to_hypergeometric
+from derive.symbolic.substitution import at, integral, replaced
+from derive.symbolic.zeros import singular_parts, zeros
 
 if TYPE_CHECKING:
     from derive.sde import SDE

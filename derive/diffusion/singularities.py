@@ -8,11 +8,12 @@ import mpmath
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from derive.algebra import Undecided, at, coefficients
-from derive.asymptotics import limit, tail
-from derive.cases import Cases
-from derive.kinks import Interval, pieces
-from derive.zeros import singular_parts, zeros
+from derive.symbolic.algebra import Undecided, coefficients
+from derive.symbolic.asymptotics import limit, tail
+from derive.symbolic.cases import Cases
+from derive.symbolic.kinks import Interval, pieces
+from derive.symbolic.substitution import at
+from derive.symbolic.zeros import singular_parts, zeros
 
 SCAN_POINTS = 600
 NO_NOISE = "the noise vanishes"

@@ -9,10 +9,12 @@ from typing import NamedTuple
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from derive.algebra import Undecided, at, expand, factor, is_zero, merge_powers, raised, size
-from derive.cases import Cases
-from derive.kinks import smooth
-from derive.signs import Wave
+from derive.symbolic.algebra import Undecided, expand, factor, merge_powers, size
+from derive.symbolic.cases import Cases
+from derive.symbolic.identity import is_zero
+from derive.symbolic.kinks import smooth
+from derive.symbolic.signs import Wave
+from derive.symbolic.substitution import at, raised
 
 MAX_WORK = 6000  # nodes visited for one question
 MAX_CANCELLATIONS = 4
@@ -123,9 +125,9 @@ class _Approach:
             return self.of_exponential(node.exp * sp.log(node.base))
         if node.is_Pow:
             base = self.leading(node.base)
-            if base.coefficient.has(Wave) and 0 in self.cases.known(base.coefficient):
-                if not node.exp.is_positive:
-                    raise Undecided
+            may_vanish = base.coefficient.has(Wave) and 0 in self.cases.known(base.coefficient)
+            if may_vanish and not node.exp.is_positive:
+                raise Undecided
             return base.to(node.exp)
         if isinstance(node, sp.exp):
             return self.of_exponential(node.args[0])

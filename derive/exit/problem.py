@@ -6,12 +6,15 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from derive import conditioning
 from derive.calculus.weak_noise import weak_noise_mean_time
-from derive.diffusion import Setting
+from derive.diffusion import conditioning
+from derive.diffusion.green import Green
+from derive.diffusion.model import Setting
+from derive.diffusion.solving import solve, within
 from derive.display import latex
 from derive.errors import InputError
-from derive.exit_results import ExitEquation, within
+from derive.exit.equation import ExitEquation
+from derive.exit.laplace import laplace_transform
 from derive.expressions import (
     ExprLike,
     Values,
@@ -20,12 +23,9 @@ from derive.expressions import (
     named_values,
     substitute,
 )
-from derive.green import Green
-from derive.laplace import laplace_transform
-from derive.problem import is_in_order, model_with, parameters_of, read_points
+from derive.points import is_in_order, model_with, parameters_of, read_points
 from derive.result import Quantity, Result
 from derive.sde import SDE
-from derive.solving import solve
 
 MAX_MOMENT = 6  # the nested integrals double in size with each order
 

@@ -4,13 +4,14 @@ from itertools import pairwise
 
 import sympy as sp
 
-from derive.algebra import at, coefficients, factor, linear
-from derive.cases import Cases, Decisions, Impossible
+from derive.diffusion.singularities import Singularity, is_real, singularities
 from derive.errors import ModelError
-from derive.kinks import LINE, Interval
 from derive.result import Requirement
-from derive.signs import NONZERO, POSITIVE, Signs, relation
-from derive.singularities import Singularity, is_real, singularities
+from derive.symbolic.algebra import coefficients, factor, linear
+from derive.symbolic.cases import Cases, Decisions, Impossible
+from derive.symbolic.kinks import LINE, Interval
+from derive.symbolic.signs import NONZERO, POSITIVE, Signs, relation
+from derive.symbolic.substitution import at
 
 _KEEP_AWAY = "Choose ends between such points; an end may be one, if it is given as that point."
 
@@ -130,9 +131,9 @@ class Domain:
         sums = sorted(self.noise.atoms(sp.Add) | self.drift.atoms(sp.Add), key=sp.default_sort_key)
         for line in filter(None, (linear(part, self.x) for part in sums)):
             point, inward = -line[1] / line[0], -1 if line[0].could_extract_minus_sign() else 1
-            if point in self.singular_points and not point.is_number and inward == (1, -1)[index]:
-                if widest[index].is_infinite:
-                    return point
+            is_symbolic = point in self.singular_points and not point.is_number
+            if is_symbolic and inward == (1, -1)[index] and widest[index].is_infinite:
+                return point
         return widest[index]
 
     def _refusal(self, singularity: Singularity) -> ModelError:

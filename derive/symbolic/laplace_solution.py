@@ -46,7 +46,7 @@ class LaplaceSolution(sp.Function):
         return True
 
     def _sympystr(self, printer: sp.StrPrinter) -> str:
-        return f"{type(self).__name__}({printer.doprint(self.args[2])}, {printer.doprint(self.args[3])})"
+        return f"{type(self).__name__}({', '.join(map(printer.doprint, self.args[2:]))})"
 
     def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
         s, x = map(printer.doprint, self.args[2:])

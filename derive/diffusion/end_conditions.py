@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from derive.algebra import merge_powers
-from derive.cases import Decisions, condition_of
-from derive.diffusion import Diffusion, End, Setting
-from derive.green import Green
-from derive.solving import in_every_case
+from derive.diffusion.green import Green
+from derive.diffusion.model import Diffusion, End, Setting
+from derive.diffusion.solving import in_every_case
 from derive.steps import equation
+from derive.symbolic.algebra import merge_powers
+from derive.symbolic.cases import Decisions, condition_of
 
 
 class EndConditions(NamedTuple):

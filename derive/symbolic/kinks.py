@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import sympy as sp
 from sympy.core.relational import Relational
 
-from derive.algebra import Undecided
-from derive.cases import Cases
-from derive.zeros import zeros
+from derive.symbolic.algebra import Undecided
+from derive.symbolic.cases import Cases
+from derive.symbolic.zeros import zeros
 
 MAX_PIECES = 12
 _KINKED = (sp.Piecewise, sp.Abs, sp.sign, sp.Heaviside, sp.Min, sp.Max)

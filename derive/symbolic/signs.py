@@ -6,7 +6,7 @@ from itertools import permutations
 
 import sympy as sp
 
-from derive.algebra import expand, factor
+from derive.symbolic.algebra import expand, factor
 
 Signs = frozenset[int]
 POSITIVE: Signs = frozenset({1})
@@ -32,7 +32,7 @@ class Wave(sp.Dummy):
 @lru_cache(maxsize=4096)
 def normal_form(expression: sp.Expr) -> tuple[int, sp.Expr]:
     """(±1, e), where the expression is a multiple of e with that sign."""
-    scale, rest = expand(expression).as_content_primitive()
+    _, rest = expand(expression).as_content_primitive()
     if not rest.free_symbols:
         return 1, expression
     leader = next(term for term in rest.as_ordered_terms() if term.free_symbols)

@@ -4,14 +4,14 @@ import contextlib
 
 import sympy as sp
 
-from derive.algebra import Undecided, common_factor, merge_powers, size, tidy
-from derive.diffusion import Diffusion, End
+from derive.diffusion.green import Green
+from derive.diffusion.model import Diffusion, End
 from derive.errors import ModelError
-from derive.green import Green
-from derive.integration import antiderivative, value_at
-from derive.kinks import joined, pieces, switches
 from derive.steps import Step, equation
-from derive.zeros import singular_parts
+from derive.symbolic.algebra import Undecided, common_factor, merge_powers, size, tidy
+from derive.symbolic.integration import antiderivative, value_at
+from derive.symbolic.kinks import joined, pieces, switches
+from derive.symbolic.zeros import singular_parts
 
 MAX_CLOSED_SIZE = 1500  # nodes; past this, integrals are the more useful answer
 MAX_SOURCE_SIZE = 250

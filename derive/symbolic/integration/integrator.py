@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import sympy as sp
 
-from derive.algebra import Undecided, at, factor, integral, is_zero, merge_powers, shapes, size
-from derive.asymptotics import limit
-from derive.cases import Cases
-from derive.integration.rules import RULES
-from derive.kinks import LINE, Interval, joined, pieces, switches
-from derive.special import to_hypergeometric
-from derive.witness import vanishes_numerically
-from derive.zeros import singular_parts, zeros
+from derive.symbolic.algebra import Undecided, factor, merge_powers, shapes, size
+from derive.symbolic.asymptotics import limit
+from derive.symbolic.cases import Cases
+from derive.symbolic.identity import is_zero
+from derive.symbolic.integration.rules import RULES
+from derive.symbolic.kinks import LINE, Interval, joined, pieces, switches
+from derive.symbolic.special import to_hypergeometric
+from derive.symbolic.substitution import at, integral
+from derive.symbolic.witness import vanishes_numerically
+from derive.symbolic.zeros import singular_parts, zeros
 
 MAX_WORK = 1500  # nodes of all the integrands tried for one antiderivative
 MAX_DEPTH = 14
@@ -119,9 +121,9 @@ def _magnitude(g: sp.Expr, x: sp.Symbol, span: Interval, cases: Cases) -> sp.Exp
 def _branch_on_denominators(found: sp.Expr, x: sp.Symbol, cases: Cases) -> None:
     powers = sorted(found.atoms(sp.Pow), key=sp.default_sort_key)
     for power in powers:
-        if power.exp.is_negative and power.base.free_symbols and not power.base.has(x):
-            if cases.is_zero(factor(power.base)):
-                raise Undecided
+        divides = power.exp.is_negative and power.base.free_symbols and not power.base.has(x)
+        if divides and cases.is_zero(factor(power.base)):
+            raise Undecided
 
 
 def value_at(function: sp.Expr, x: sp.Symbol, end: sp.Expr, inward: int, cases: Cases) -> sp.Expr:

@@ -2,8 +2,8 @@
 
 import sympy as sp
 
-from derive.algebra import MAX_FACTOR_DEGREE, Undecided, coefficients, factor, linear
-from derive.signs import possible_signs
+from derive.symbolic.algebra import MAX_FACTOR_DEGREE, Undecided, coefficients, factor, linear
+from derive.symbolic.signs import possible_signs
 
 _VANISH_WITH_ARGUMENT = (sp.Abs, sp.sign, sp.sinh, sp.tanh, sp.atan, sp.asin, sp.asinh, sp.erf)
 MAX_PERIODS = 16

@@ -15,9 +15,9 @@ from typing import Generic, NamedTuple, TypeVar
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from derive.algebra import Undecided, factor, linear, replaced
 from derive.errors import ModelError
-from derive.signs import (
+from derive.symbolic.algebra import Undecided, factor, linear
+from derive.symbolic.signs import (
     ANY,
     NONZERO,
     POSITIVE,
@@ -28,6 +28,7 @@ from derive.signs import (
     relation,
     same_sign,
 )
+from derive.symbolic.substitution import replaced
 
 MAX_CASES = 10  # derived symbolically; the rest are left to quadrature
 

@@ -6,17 +6,16 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from derive.algebra import at
-from derive.cases import Decisions, condition_of
-from derive.diffusion import Diffusion, Setting
+from derive.diffusion.green import Green
+from derive.diffusion.model import Diffusion, Setting
+from derive.diffusion.solving import Formula, in_every_case, solve, within
 from derive.display import Summary
 from derive.errors import InputError, ModelError
-from derive.exit_results import ito_step, within
 from derive.expressions import ExprLike, Values, as_expr, named_values, substitute, symbols_by_name
-from derive.green import Green
 from derive.result import Quantity, Result
-from derive.solving import Formula, in_every_case, solve
-from derive.steps import Step, Steps, equation
+from derive.steps import Step, Steps, equation, ito_step
+from derive.symbolic.cases import Decisions, condition_of
+from derive.symbolic.substitution import at
 
 if TYPE_CHECKING:
     from derive.sde import SDE

@@ -9,11 +9,11 @@ import sympy as sp
 from sympy.core.evalf import PrecisionExhausted
 from sympy.core.function import AppliedUndef
 
-from derive.algebra import Undecided
-from derive.cases import Cases
-from derive.kinks import Interval, truth
-from derive.signs import Signs, relation
-from derive.special import to_hypergeometric
+from derive.symbolic.algebra import Undecided
+from derive.symbolic.cases import Cases
+from derive.symbolic.kinks import Interval, truth
+from derive.symbolic.signs import Signs, relation
+from derive.symbolic.special import to_hypergeometric
 
 DIGITS = 50
 TOLERANCE = sp.Float(10) ** -30  # relative to the terms that should cancel

@@ -7,15 +7,16 @@ from typing import NamedTuple, TypeVar
 
 import sympy as sp
 
-from derive.algebra import Undecided, fresh_symbol
-from derive.cases import Cases, Decisions, by_cases, condition_of, explore
-from derive.closed_green import ClosedGreen, ExaminedGreen, Infinite
-from derive.diffusion import Diffusion, Setting
-from derive.errors import ModelError
-from derive.green import Green
-from derive.presentation import upright
+from derive.diffusion.closed_green import ClosedGreen, ExaminedGreen, Infinite
+from derive.diffusion.green import Green
+from derive.diffusion.model import Diffusion, Setting
+from derive.diffusion.presentation import upright
+from derive.errors import InputError, ModelError
 from derive.result import Requirement
 from derive.steps import Step, equation
+from derive.symbolic.algebra import Undecided
+from derive.symbolic.cases import Cases, Decisions, by_cases, condition_of, explore
+from derive.symbolic.substitution import fresh_symbol
 
 Value = TypeVar("Value")
 Formula = Callable[[Green], sp.Expr]
@@ -145,3 +146,17 @@ def _scale_steps(green: Green, decisions: Decisions) -> list[Step]:
         text = f"Green's function for {x} ≤ {y}, symmetric in the two: {' and '.join(ends)}.{case}"
         steps.append(Step(text, equation(sp.Function("G")(x, y), kernel)))
     return steps
+
+
+def within(setting: Setting, point: sp.Expr, what: str) -> tuple[Requirement, ...]:
+    """The requirement that a point lies between the ends; refuses one that is seen not to."""
+    domain, inner = setting.domain, setting.inward(point)
+    lower, upper = setting.outward(domain.lower), setting.outward(domain.upper)
+    message = (
+        f"The {what} {point} is outside the interval from {lower} to {upper}. "
+        f"Choose a {what} between the ends."
+    )
+    conditions = [inner >= domain.lower, inner <= domain.upper]
+    if sp.false in conditions:
+        raise InputError(message)
+    return tuple(Requirement(setting.outward(c), message) for c in conditions if c is not sp.true)

@@ -9,20 +9,20 @@ import sympy as sp
 from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 from sympy.simplify.fu import TR8
 
-from derive.algebra import (
+from derive.symbolic.algebra import (
     MAX_FACTOR_DEGREE,
     coefficients,
     degree,
     expand,
     expanded_terms,
     factor,
-    is_zero,
     linear,
     merge_powers,
     size,
 )
-from derive.cases import Cases
-from derive.special import ErfiIntegral, ErfIntegral, square_root
+from derive.symbolic.cases import Cases
+from derive.symbolic.identity import is_zero
+from derive.symbolic.special import ErfiIntegral, ErfIntegral, square_root
 
 MAX_FRACTION_DEGREE = 6
 MAX_BINOMIAL = 8

@@ -7,16 +7,17 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import sympy as sp
 
-from derive.algebra import Undecided, at, coefficients, factor, fresh_symbol
-from derive.closed_green import ClosedGreen
-from derive.diffusion import Diffusion, End
+from derive.diffusion.closed_green import ClosedGreen
+from derive.diffusion.green import Green
+from derive.diffusion.model import Diffusion, End
 from derive.errors import InputError
-from derive.exit_results import ExitEquation
-from derive.green import Green
-from derive.laplace_solution import NO_FLUX, ONE, ZERO, LaplaceSolution
+from derive.exit.equation import ExitEquation
 from derive.result import Quantity, Requirement, Result
-from derive.special import square_root
 from derive.steps import Step
+from derive.symbolic.algebra import Undecided, coefficients, factor
+from derive.symbolic.laplace_solution import NO_FLUX, ONE, ZERO, LaplaceSolution
+from derive.symbolic.special import square_root
+from derive.symbolic.substitution import at, fresh_symbol
 
 if TYPE_CHECKING:
     from derive.exit import Exit

@@ -7,37 +7,16 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from derive.diffusion import Setting
-from derive.end_conditions import end_conditions
-from derive.errors import InputError, ModelError
+from derive.diffusion.end_conditions import end_conditions
+from derive.diffusion.model import Setting
+from derive.diffusion.solving import Formula, Solution, solve, within
+from derive.errors import ModelError
 from derive.expressions import ExprLike, symbols_by_name
 from derive.result import Quantity, Requirement, Result
-from derive.solving import Formula, Solution, solve
-from derive.steps import Step, Steps, differential_step, equation
+from derive.steps import Step, Steps, equation, ito_step
 
 if TYPE_CHECKING:
     from derive.exit import Exit
-    from derive.sde import SDE
-
-
-def within(setting: Setting, point: sp.Expr, what: str) -> tuple[Requirement, ...]:
-    """The requirement that a point lies between the ends; refuses one that is seen not to."""
-    domain, inner = setting.domain, setting.inward(point)
-    lower, upper = setting.outward(domain.lower), setting.outward(domain.upper)
-    message = (
-        f"The {what} {point} is outside the interval from {lower} to {upper}. "
-        f"Choose a {what} between the ends."
-    )
-    conditions = [inner >= domain.lower, inner <= domain.upper]
-    if sp.false in conditions:
-        raise InputError(message)
-    return tuple(Requirement(setting.outward(c), message) for c in conditions if c is not sp.true)
-
-
-def ito_step(sde: SDE, function: sp.Expr) -> tuple[Step, sp.Expr]:
-    """Itô's formula for a function of the state, as a step, and the drift that it gives."""
-    change = sde.ito(function)
-    return differential_step("Apply Itô's formula along the path.", function, change), change.drift
 
 
 class ExitEquation:

@@ -1,0 +1,5 @@
+"""The path until it leaves an interval."""
+
+from derive.exit.problem import Exit
+
+__all__ = ["Exit"]
