@@ -59,6 +59,9 @@ def measure(
     with np.errstate(all="ignore"):
         # Half the quadratic variation per unit length; crossing a cell takes at least this much.
         mixing = np.maximum(diffusivity * time / grid.widths, np.abs(flux) * grid.widths / 20)
+        # Cells narrower than a step may be empty by chance, and a fall through them is not a drift.
+        step = np.sqrt(2 * diffusivity * paths.dt)
+        mixing = np.maximum(mixing, -flux * np.maximum(step, grid.widths / 2))
         mixing = np.maximum(mixing, 1e-12 * mixing.max())
         weight = _weights(flux, mixing, passages, grid.widths, zero)
         stay = weight * time

@@ -46,6 +46,8 @@ def test_json_holds_what_the_library_finds(run, file):
     paths = sj.read_paths(file)
     found, fitted = sj.infer(paths, 1.2), sj.fit(sj.SDE("k*(1 - x)", "sigma"), paths)
     assert report["passage_time"]["upper"] == found.passage_time.upper
+    # One censored trial ends at its lowest point. The true mean is from the scale function.
+    assert found.passage_time.lower < 1.547 < found.passage_time.upper
     assert report["drift"]["value"] == pytest.approx(found.drift(report["drift"]["levels"]))
     assert report["fit"]["params"] == pytest.approx(fitted.params, rel=1e-3)
 
