@@ -74,7 +74,7 @@ class Arithmetic:
         return np.vectorize(lambda point: self.context.mpf(function(point)), otypes=[object])
 
     def fixed(self, values: np.ndarray, bits: int) -> np.ndarray:
-        """Whole multiples of 2**-bits. Python's integers multiply far faster than mpmath's numbers."""
+        """Whole multiples of 2**-bits. Integers multiply far faster than mpmath's numbers."""
         return np.vectorize(lambda value: int(value.to_fixed(bits)), otypes=[object])(values)
 
     def floating(self, values: np.ndarray, bits: int) -> np.ndarray:
@@ -108,7 +108,7 @@ class Arithmetic:
 
 
 class Chart:
-    """A stretch written as x = anchor + step × d, so that distances to its end keep their digits."""
+    """A stretch written as x = anchor + step × d, so that distances to its end keep digits."""
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""What Exit and Threshold share: a scalar model and some points, matched by name."""
+"""The ends, levels and starts of a scalar problem: read, matched by name and checked."""
 
 from __future__ import annotations
 
@@ -38,3 +38,16 @@ def is_in_order(lower: sp.Expr, upper: sp.Expr) -> bool:
 def model_with(sde: SDE, values: dict[str, sp.Expr]) -> SDE:
     """The model with those of the values put in that are its own parameters."""
     return sde.subs({s.name: values[s.name] for s in sde.parameters if s.name in values})
+
+
+def require_inside(x0: float, lower: float, upper: float) -> None:
+    """Refuse ends in the wrong order, and a start that is not between them."""
+    if not lower < upper:
+        raise InputError(
+            f"The lower end, {lower:g}, is not below the upper end, {upper:g}. Swap them."
+        )
+    if not lower <= x0 <= upper:
+        raise InputError(
+            f"The start, {x0:g}, is outside the interval from {lower:g} to {upper:g}. "
+            "Start between the ends."
+        )

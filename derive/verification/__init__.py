@@ -15,11 +15,11 @@ from derive.display import plain
 from derive.expressions import real_symbols, symbols_by_name
 from derive.steps import equation
 from derive.symbolic.algebra import Undecided
-from derive.symbolic.cases import Cases, Decisions, Impossible, explore, facts_from
+from derive.symbolic.cases import Cases, Impossible, explore, facts_from
 from derive.symbolic.kinks import holds_in, in_case
-from derive.symbolic.signs import ANY, relation
+from derive.symbolic.signs import relation
 from derive.symbolic.special import from_hypergeometric
-from derive.symbolic.substitution import at, replaced
+from derive.symbolic.substitution import replaced
 from derive.symbolic.witness import witnesses
 from derive.verification.claim import Claim, Disproved
 from derive.verification.proof import Proof

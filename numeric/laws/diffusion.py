@@ -9,8 +9,9 @@ import numpy as np
 import sympy as sp
 
 from codegen.functions import vectorize
-from derive.errors import InputError, ModelError
+from derive.errors import ModelError
 from derive.expressions import t, x
+from derive.points import require_inside
 from numeric.laws import landmarks
 from numeric.laws.basis import Array
 from numeric.laws.chart import Chart, Log, Logit, Sinh
@@ -35,7 +36,7 @@ class Diffusion:
         )
         courses = np.array([_course(bound)(self._grid) for bound in self.bounds])
         self.first = np.array([_course(bound)(np.zeros(1))[0] for bound in self.bounds])
-        self._check_start()
+        require_inside(float(model.start), *self.first)
         is_open = np.logical_and.accumulate(courses[0] < courses[1])
         if not is_open.all() and np.isnan(courses[:, is_open.sum()]).any():
             self._check_closes(self._grid[is_open.sum() - 1 :][:2])
@@ -53,19 +54,6 @@ class Diffusion:
             )
         self.chart = self._choose_chart()
         self.start = self.locate(model.start)
-
-    def _check_start(self) -> None:
-        lower, upper = self.first
-        start = float(self.model.start)
-        if not lower < upper:
-            raise InputError(
-                f"At the start the ends are {lower:g} and {upper:g}. Put the lower end first."
-            )
-        if not lower <= start <= upper:
-            raise InputError(
-                f"The start {start:g} is outside the interval from {lower:g} to {upper:g}. "
-                "Start between the ends."
-            )
 
     def _check_closes(self, around: Array) -> None:
         """An end may cease to be defined only where it meets the other."""

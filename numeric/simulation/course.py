@@ -12,6 +12,7 @@ import sympy as sp
 from codegen.kernel.design import SIDES, Design, Kind, Observer, Status
 from derive.errors import AccuracyWarning, InputError, ModelError
 from derive.expressions import as_float, substitute
+from derive.points import require_inside
 from numeric.simulation import edges, scales
 from numeric.simulation.edges import End, Germ
 from numeric.simulation.job import Job, common_inputs
@@ -43,7 +44,7 @@ class Course:
         self.model, self.x0, self.span, self.landmarks = model, x0, span, landmarks
         self._bounded = ends is not None
         given = [self._given_end(end, side) for side, end in enumerate(ends or (-sp.oo, sp.oo))]
-        _require_inside(x0, given[0].position, given[1].position)
+        require_inside(x0, given[0].position, given[1].position)
         self._steady = model.is_homogeneous and all(end.moving is None for end in given)
         if math.isinf(x0):
             self.x0 = self._enter_from_infinity(given)
@@ -269,15 +270,3 @@ class Course:
         )
         t0 = self.model.t0
         return {state: (interval, self.x0, self.length), time: ((t0, t0 + self.span), t0, 1.0)}
-
-
-def _require_inside(x0: float, lower: float, upper: float) -> None:
-    if not lower < upper:
-        raise InputError(
-            f"The lower end, {lower:g}, is not below the upper end, {upper:g}. Swap them."
-        )
-    if not lower <= x0 <= upper:
-        raise InputError(
-            f"The start, {x0:g}, is outside the interval from {lower:g} to {upper:g}. "
-            "Start between the ends."
-        )

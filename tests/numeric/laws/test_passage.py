@@ -217,7 +217,7 @@ def test_too_much_work_is_refused(passage, monkeypatch):
     ("model", "options", "message"),
     [
         ((0, 1, -1, 1, 2, 1), {}, "outside the interval"),
-        ((0, 1, "1 - t", "t", 0, 1), {}, "lower end first"),
+        ((0, 1, "1 - t", "t", 0, 1), {}, "not below the upper end"),
         ((0, 1, -1, 1, 0, 0), {}, "positive, finite"),
         ((0, 1, -1, 1, 0, "inf"), {}, "positive, finite"),
         ((0, 1, -1, 1, 0, 1), {"side": "top"}, "Unknown side"),
