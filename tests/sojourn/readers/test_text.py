@@ -167,7 +167,7 @@ def test_an_ambiguity_names_its_place_and_the_option_that_settles_it(
         (WIDE, {"encoding": "klingon"}, "Unknown encoding"),
         (WIDE, {"max_bytes": 10}, "too large"),
         (b"\x89PNG\0\0\0\x01" * 9, {}, "not text"),
-        (gzip.compress(WIDE.encode())[:-12], {}, "cut short"),
+        (gzip.compress(WIDE.encode(), mtime=0)[:-12], {}, "cut short"),
     ],
 )
 def test_refuses(read, content, options, message):
