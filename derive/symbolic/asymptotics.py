@@ -185,6 +185,8 @@ class _Approach:
         for form in (expand(node), factor(node)):
             if form != node and (not form.is_Add or size(form) < size(node)):
                 return self.leading(form)
+        if self.trend(lost._replace(coefficient=sp.S.One)) < 0:
+            return self.by_derivative(node)
         rest = self.by_derivative(merge_powers(expand(node / lost.shape)))
         return self.product(lost._replace(coefficient=sp.S.One), rest)
 

@@ -47,14 +47,15 @@ def estimate_dynamics(
     grid = Grid(_nodes(ends, span), resampler.groups)
     nodes = grid.nodes
     time_before, change, time_after = np.zeros((3, grid.rows, len(nodes)))
-    squares = 0.0
+    node_squares = np.zeros(len(nodes))
     for steps in batches(paths, lag):
         row, moves = resampler.group_of[steps.trial], steps.change
-        sums = grid.on_nodes(row, steps.before, steps.duration, moves)
+        sums = grid.on_nodes(row, steps.before, steps.duration, moves, moves**2)
         time_before += sums[0]
         change += sums[1]
         time_after += grid.on_nodes(row, steps.after, steps.duration)[0]
-        squares += moves @ moves
+        node_squares += sums[2].sum(0)
+    squares = node_squares.sum()
     rough = squares / time_before.sum()
     steps_wide = (span[1] - span[0]) / np.sqrt(rough * lag * paths.dt)
     if pieces is not None and pieces > max(steps_wide, 1):
@@ -65,7 +66,14 @@ def estimate_dynamics(
         # Pieces must be wider than a step, and few beside the trials that are resampled.
         most = min(steps_wide / 3, len(paths) / 4)
         bases = [spline_basis(ends, span, n)(nodes) for n in PIECES if n <= max(most, 1)]
-        pieces = PIECES[_choose(bases, time_before.sum(0), change.sum(0), rough)]
+        # Where the noise is larger, a wiggle of the increments says less.
+        time = time_before.sum(0)
+        pilot = (
+            bases[0]
+            @ _solve(((bases[0].T * time) @ bases[0])[None], (node_squares @ bases[0])[None])[0]
+        )
+        weight = 1 / np.maximum(pilot, rough / 4)
+        pieces = PIECES[_choose(bases, time * weight, change.sum(0) * weight)]
     basis = spline_basis(ends, span, pieces)
     shapes, slopes = basis(nodes), basis.derivative()(nodes)
 
@@ -130,13 +138,16 @@ def _nodes(ends: tuple[float, float], span: tuple[float, float]) -> Array:
     return np.unique(np.concatenate([np.linspace(*part) for part in parts]))
 
 
-def _choose(bases: list[Array], time: Array, change: Array, variance: float) -> int:
-    """One size above the best by Akaike's criterion, so that bias is small beside the band."""
+def _choose(bases: list[Array], time: Array, change: Array) -> int:
+    """One size above the best by Akaike's criterion, so that bias is small beside the band.
+
+    Time and change are in units of the variance.
+    """
     scores = []
     for shapes in bases:
         moments = change @ shapes
         fitted = _solve(((shapes.T * time) @ shapes)[None], moments[None])[0]
-        scores.append(2 * len(fitted) - moments @ fitted / variance)
+        scores.append(2 * len(fitted) - moments @ fitted)
     return min(int(np.argmin(scores)) + 1, len(bases) - 1)
 
 

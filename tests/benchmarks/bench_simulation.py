@@ -121,13 +121,13 @@ def speed():
         ("Pitchfork, Heun, final values", jobs, lambda v: len(v) * STEPS, np.square),
         ("Exit of drift -x from 0 to 1, dt 0.01", exits, lambda v: v.sum() / DT, np.asarray),
     ]:
+        # In turns, so that a busy spell of the machine falls on all alike. The first compiles.
+        rounds = [{name: best_of(job, 1) for name, job in peers.items()} for _ in range(8)][1:]
         rows = []
-        for name, job in peers.items():
-            job()
-            seconds, values = best_of(job, 3)
-            cost = seconds / count(values) * 1e9
+        for name in peers:
+            cost = min(run[name][0] / count(run[name][1]) * 1e9 for run in rounds)
             ours = rows[0][1] if rows else cost
-            rows.append([name, cost, cost / ours, float(statistic(values).mean())])
+            rows.append([name, cost, cost / ours, float(statistic(rounds[-1][name][1]).mean())])
         report(title, ["code", "ns a path-step", "time / Sojourn's", "mean (of x² or time)"], rows)
 
 
