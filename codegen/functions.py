@@ -158,7 +158,10 @@ def evaluate(
     if not isinstance(values, Mapping | None):
         raise InputError("Values go in a dict by name. Write, for example, {'x': 0, 'mu': 1}.")
     given = {source.name_of(key): value for key, value in (values or {}).items()}
-    check_names(given, source.symbols, symbols_by_name(source.forms[0]))
+    needed = symbols_by_name(source.forms[0])
+    if isinstance(result, sp.Basic) and given.keys() >= needed.keys():
+        given = {name: given[name] for name in needed}  # symbols drop out of derivatives
+    check_names(given, source.symbols, needed)
     point = tuple(reading.exact_number(value, name) for name, value in given.items())
     return Function([*given], source, goal)._estimate(point, {}).value
 

@@ -86,6 +86,8 @@ class Diffusion:
         self.drift = self.localise(domain.drift)
         self.variance = self.localise(domain.noise) ** 2
         self.lower, self.upper = cases.apply(domain.lower), cases.apply(domain.upper)
+        if sp.nan in (self.drift, self.variance) and not cases.values:
+            raise ModelError("No case of the drift or noise covers these parameters. Change them.")
         if self.drift.has(sp.nan, sp.zoo) or self.variance == 0 or self.lower == self.upper:
             raise Impossible
         self.ends = (End(self.lower, 1), End(self.upper, -1))

@@ -94,10 +94,11 @@ def solve(
         return None, []
 
     forms, requirements = in_every_case(setting, by_quadrature)
-    integral = by_cases([(decisions, form) for decisions, (form, _) in forms])
+    complete = len(requirements) == len(setting.domain.requirements)
+    integral = by_cases([(decisions, form) for decisions, (form, _) in forms], complete=complete)
     closed, more_requirements = in_every_case(setting, in_closed_form)
     values = [(decisions, value) for decisions, (value, _) in closed if value is not None]
-    expr = by_cases(values, None if len(values) == len(closed) else integral)
+    expr = by_cases(values, None if len(values) == len(closed) else integral, complete=complete)
 
     generic, (_, green) = forms[0]
     steps = [*_scale_steps(green, generic), *green.steps]

@@ -182,11 +182,11 @@ class _Approach:
             first, second = node.args
             if not (squares := expand(first**2 - second**2)).has(sp.S.Half):
                 return self.leading(squares / (first - second))
+        if self.trend(lost._replace(coefficient=sp.S.One)) < 0 and node.has(sp.Function):
+            return self.by_derivative(node)
         for form in (expand(node), factor(node)):
             if form != node and (not form.is_Add or size(form) < size(node)):
                 return self.leading(form)
-        if self.trend(lost._replace(coefficient=sp.S.One)) < 0:
-            return self.by_derivative(node)
         rest = self.by_derivative(merge_powers(expand(node / lost.shape)))
         return self.product(lost._replace(coefficient=sp.S.One), rest)
 

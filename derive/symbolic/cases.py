@@ -245,14 +245,22 @@ def _becomes(value: sp.Expr, fixed: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
         return sp.nan
 
 
-def by_cases(values: list[tuple[Decisions, sp.Expr]], otherwise: sp.Expr | None = None) -> sp.Expr:
-    """One expression for all cases. Without `otherwise`, the last case stands for the rest."""
+def by_cases(
+    values: list[tuple[Decisions, sp.Expr]],
+    otherwise: sp.Expr | None = None,
+    *,
+    complete: bool = True,
+) -> sp.Expr:
+    """One expression for all cases. Without `otherwise`, the last case stands for the rest, unless
+    they are not `complete`: a degenerate formula must not pass for that of a case left out."""
     groups: dict[sp.Expr, list[Decisions]] = {}
     for decisions, value in values:
         fixed = Cases(decisions=decisions).values
         shared = next((v for v in groups if _becomes(v, fixed) == value), value)
         groups.setdefault(shared, []).append(decisions)
     branches = [(value, condition_of(cases)) for value, cases in groups.items()]
+    if otherwise is None and not complete and len(branches) > 1:
+        return sp.Piecewise(*branches)
     last = branches.pop()[0] if otherwise is None else otherwise
     if not branches:
         return last

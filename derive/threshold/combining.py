@@ -47,5 +47,6 @@ def side_by_side(
         leaves = explore(in_one_case, facts, MAX_BRANCHES)
     except Undecided:
         return formula(*parts)
-    whole = by_cases([(decisions, value) for decisions, value in leaves])
+    defined = [(decisions, value) for decisions, value in leaves if value is not sp.nan]
+    whole = by_cases(defined, complete=len(defined) == len(leaves))
     return whole.xreplace({twin: symbol for symbol, twin in real.items()})

@@ -135,6 +135,16 @@ def test_the_conditioned_model_can_be_derived_from(name):
     assert sj.evaluate(again, {"x": problem.origin}) == pytest.approx(expected, rel=1e-11)
 
 
+def test_no_formula_stands_in_for_a_case_that_is_refused():
+    problem, mu = sj.Threshold(sj.SDE("mu"), 1), sp.Symbol("mu")
+    assert problem.mean_excursions(0.5).expr.subs(mu, 0) == 1
+    assert problem.mean_excursions(0.5).expr.subs(mu, -1) is sp.nan
+    again = sj.Exit(problem.conditioned(), 0, 1).mean_time()
+    assert sj.evaluate(again, {"x": 0, "mu": 0}) == pytest.approx(1 / 3)
+    with pytest.raises(sj.InputError, match="No case"):
+        sj.evaluate(again, {"x": 0, "mu": -1})
+
+
 def test_a_model_on_the_half_line():
     growth = sj.Threshold(sj.SDE("x", "x"), 2, origin=1)
     assert sj.evaluate(growth.mean_time(), {}) == pytest.approx(2 * math.log(2))

@@ -2,6 +2,7 @@ import json
 from dataclasses import replace
 
 import pytest
+from distributed import LocalCluster
 
 import sojourn as sj
 
@@ -51,6 +52,15 @@ def test_a_failed_check_gives_status_1(run, monkeypatch):
     monkeypatch.setattr(sj.Exit, "mean_time", wrong)
     outcome = run(*DOUBLE_WELL)
     assert outcome.status == 1 and "failed" in outcome.out
+
+
+def test_a_scheduler_gives_the_same_report(run):
+    arguments = [*DOUBLE_WELL, "--paths", 5000, "--json"]
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    with LocalCluster(n_workers=1, threads_per_worker=2, processes=False, **options) as cluster:
+        remote = run(*arguments, "--scheduler", cluster.scheduler_address)
+        assert cluster.workers[0].state.executed_count > 0
+    assert remote.status == 0 and remote.out == run(*arguments).out
 
 
 def test_an_infinite_mean_is_inconclusive(run):

@@ -185,6 +185,11 @@ def test_results_are_immutable_expressions_that_pickle():
         T.expr = 0
 
 
+def test_a_derivative_may_lose_a_symbol():
+    slope = problem("-x^3", 1, -oo, "b").mean_time().diff("b")
+    assert sj.evaluate(slope, {"x": -1, "b": 0}) == pytest.approx(2**1.25 * math.gamma(1.25))
+
+
 def test_the_users_own_symbols_come_back():
     y, rate = sp.Symbol("y", real=True), sp.Symbol("rate", positive=True)
     T = sj.Exit(sj.SDE(rate + 0 * y, state=y), -oo, "2 rate").mean_time()
