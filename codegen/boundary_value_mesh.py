@@ -230,7 +230,7 @@ class Problem:
 
     def mesh(self, s: float, points: np.ndarray, reach: float, most: int) -> Mesh | None:
         """None if it would take more than `most` panels."""
-        found = []
+        found: list[np.ndarray] = []
         for chart in self.charts:
             edges = chart.edges(s, points.astype(float), reach, most - sum(map(len, found)))
             if edges is None:
