@@ -16,11 +16,13 @@ from derive.points import require_inside
 from numeric.simulation import edges, scales
 from numeric.simulation.edges import End, Germ
 from numeric.simulation.job import Job, common_inputs
+from numeric.simulation.jumps import find_jumps
 from numeric.simulation.model import Model
 from numeric.simulation.scales import FINENESS
 from numeric.simulation.settings import Settings
 
 _ZONE_STEPS = 4  # steps near a singular end, for each dt
+_DISCONTINUOUS = (sp.Piecewise, sp.sign, sp.Heaviside, sp.floor, sp.ceiling, sp.Mod)
 
 
 class Course:
@@ -214,6 +216,8 @@ class Course:
         )
         if not design.is_paced:
             self._warn_if_unstable(dt)
+        if not design.adaptive:
+            self._warn_if_noise_jumps()
         stops = np.array([self.span]) if stops is None else stops
         numbers = common_inputs([self.x0], dt, stops, settings.seed, stream, max_steps) | {
             "start status": self.start_status,
@@ -255,6 +259,24 @@ class Course:
             warnings.warn(
                 f"dt = {dt:g} is over twice the relaxation time at the start, {1 / rate:.3g}, so "
                 "the scheme is unstable. Give a much shorter dt, or none.",
+                AccuracyWarning,
+                stacklevel=4,
+            )
+
+    def _warn_if_noise_jumps(self) -> None:
+        if not self.model.coefficients[1].has(*_DISCONTINUOUS):
+            return
+        spread = float(self.model.noise(self.x0)) * math.sqrt(self.span)
+        reach = 4 * (self.length + (spread if math.isfinite(spread) else 0.0))
+        lower, upper = (end.position for end in self.ends)
+        grid = scales.interior(max(lower, self.x0 - reach), min(upper, self.x0 + reach), 4096)
+        points, _ = find_jumps(self.model.noise, grid, 8)
+        if len(points):
+            nearest = min(points, key=lambda point: abs(point - self.x0))
+            warnings.warn(
+                f"The noise jumps at {nearest if abs(nearest) > 1e-9 * reach else 0:.4g}, so fixed "
+                "steps leave a bias that falls only as the root of dt. Leave dt out, and steps "
+                "shrink near the jump.",
                 AccuracyWarning,
                 stacklevel=4,
             )

@@ -1,5 +1,7 @@
 """Statistical tolerances are 4 standard errors, or a Kolmogorov-Smirnov p-value of 1e-4."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -138,6 +140,17 @@ def test_mistakes_are_named(x0, options, message):
 def test_a_step_too_long_for_the_interval_is_shortened(z_score):
     sample = run(0, 1, 0, 0.1, 0.03, dt=1)
     assert sample.dt < 1e-3 and z_score(sample.time, 0.03 * 0.07) < 4
+
+
+def test_a_jump_in_the_noise_is_reported_with_fixed_steps_and_a_kink_is_not():
+    jump, kink = (
+        sj.Exit(sj.SDE(0, f"Piecewise((1, x < 1/2), ({above}, True))"), -1, 1)
+        for above in ("2", "2x")
+    )
+    with pytest.warns(sj.AccuracyWarning, match=r"noise jumps at 0\.5,"):
+        sj.simulate_exit(jump, 0, dt=0.01, paths=10, seed=1)
+    with warnings.catch_warnings(action="error"):
+        sj.simulate_exit(kink, 0, dt=0.01, paths=10, seed=1)
 
 
 def test_an_unstable_step_is_reported():
