@@ -84,6 +84,7 @@ class Design:
     moving: tuple[Shape | None, Shape | None] = (None, None)  # an end's position, if it moves
     adaptive: bool = False
     cutoffs: bool = False
+    timetabled: bool = False  # steps land on each time of the input `timetable`, which ends in inf
     clipped: tuple[int, ...] = ()  # components of a system that have a domain to keep to
     observers: tuple[Observer, ...] = ()
 

@@ -147,12 +147,17 @@ class Formulas:
             parts.sort(key=lambda part: sp.default_sort_key(self._without_coefficient(part)))
             first = [] if node.is_Add and constant == 0 else [self._number(constant)]
             rest = map(self._term if node.is_Add else self._shape, parts)
-            return (type(node).__name__, *first, *rest)
+            shape: Shape = (type(node).__name__, *first, *rest)
+            # What is switched off counts for nothing, though it overflow, as exp(t0 - t) may.
+            for gate in (p for p in parts if node.is_Mul and isinstance(p, sp.Heaviside)):
+                zero = self._number(sp.S.Zero)
+                shape = ("select", ("StrictLessThan", self._shape(gate.args[0]), zero), zero, shape)
+            return shape
         if node.is_Pow and (2 * node.exp).is_Integer and abs(node.exp) <= _MAX_UNROLLED_POWER:
             base = self._shape(node.base)
             return ("power", base if node.exp.is_Integer else ("sqrt", base), int(node.exp.p))
         if isinstance(node, sp.Piecewise):
-            shape: Shape = ("undefined",)
+            shape = ("undefined",)
             for value, condition in reversed(node.args):
                 piece = self._shape(value)
                 always = condition == sp.true

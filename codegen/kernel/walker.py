@@ -53,6 +53,8 @@ def _begin(path: Path) -> None:
     path["elapsed"] = path["steps"] = path["stop"] = path["status"] = 0.0
     path["stop time"] = path.number("first stop")
     path["pace"] = math.inf
+    if path.design.timetabled:
+        path["entry"], path["entry time"] = 0.0, path.load("timetable", 0)
     path["running"] = True
     for observer in path.design.observers:
         observer.begin(path)
@@ -81,7 +83,10 @@ def _batch(path: Path) -> None:
     if path.design.is_paced:
         return steps(_careful_step)
     # Most batches of fixed steps meet no stop and no limit, and need not look for them.
-    clear = path["stop time"] - path["elapsed"] > path.number("dt") * (_BATCH + 1)
+    ahead = path["stop time"]
+    if path.design.timetabled:
+        ahead = ahead.at_most(path["entry time"])
+    clear = ahead - path["elapsed"] > path.number("dt") * (_BATCH + 1)
     clear &= path["steps"] + _BATCH < path.number("max steps")
     with path.where(clear & path["running"]):
         steps(_full_step)
@@ -113,7 +118,14 @@ def _careful_step(path: Path, normals: Vector, uniform: Lanes | None) -> None:
     remaining = path["stop time"] - path["elapsed"]
     lands = h * _LANDING_SLACK >= remaining
     h = lands.select(remaining, h)
+    if path.design.timetabled:
+        until_entry = path["entry time"] - path["elapsed"]
+        enters = h >= until_entry
+        lands &= until_entry >= remaining
+        h = h.at_most(until_entry)
     _advance(path, Start(path.state, path.t, drift, noise, h, h.sqrt(), normals), uniform)
+    if path.design.timetabled:
+        _pass_entries(path, enters)
 
     finite, tired = _is_finite(path), path["steps"] >= path.number("max steps")
     with path.where((lands | tired | ~finite) & path["running"]):
@@ -121,6 +133,14 @@ def _careful_step(path: Path, normals: Vector, uniform: Lanes | None) -> None:
             _land(path)
         with path.where((tired | ~finite) & path["running"]):
             path.finish(finite.select(Status.STEP_LIMIT, Status.BLOWN_UP))
+
+
+def _pass_entries(path: Path, enters: Lanes) -> None:
+    with path.where(enters & path["running"]):
+        path["elapsed"] = path["entry time"]
+    with path.loop(lambda: (path["entry time"] <= path["elapsed"]) & path["elapsed"].is_finite()):
+        path["entry"] += 1.0
+        path["entry time"] = path.load("timetable", path["entry"])
 
 
 def _advance(path: Path, start: Start, uniform: Lanes | None) -> None:

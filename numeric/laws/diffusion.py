@@ -12,7 +12,7 @@ from codegen.functions import vectorize
 from derive.errors import ModelError
 from derive.expressions import t, x
 from derive.points import require_inside
-from numeric.laws import landmarks
+from numeric import landmarks
 from numeric.laws.basis import Array
 from numeric.laws.chart import Chart, Log, Logit, Sinh
 from numeric.laws.ends import End, Fate, distant_end, is_singular, runs_away

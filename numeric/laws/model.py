@@ -13,7 +13,7 @@ from codegen.functions import vectorize
 from derive.errors import ModelError
 from derive.expressions import Values, as_expr, as_float, named_values, substitute, t, x
 from derive.sde import SDE
-from numeric.laws import landmarks
+from numeric import landmarks
 from numeric.laws.basis import Array
 from numeric.laws.chart import Coefficients
 from numeric.laws.ends import is_singular

@@ -20,6 +20,7 @@ from numeric.simulation.jumps import find_jumps
 from numeric.simulation.model import Model
 from numeric.simulation.scales import FINENESS
 from numeric.simulation.settings import Settings
+from numeric.simulation.timetable import Pulses, timetable
 
 _ZONE_STEPS = 4  # steps near a singular end, for each dt
 _DISCONTINUOUS = (sp.Piecewise, sp.sign, sp.Heaviside, sp.floor, sp.ceiling, sp.Mod)
@@ -204,6 +205,9 @@ class Course:
             longest = math.inf if has_cutoffs else dt
         dt *= refinement
         lower, upper = self.ends
+        formulas = [*model.coefficients, *(e.moving for e in self.ends if e.moving is not None)]
+        pulses = None if settings.dt else Pulses(self._curves, longest, refinement)
+        times = timetable(model, formulas, self.span, dt, pulses)
         design = Design(
             model.drift_shapes,
             model.noise_shapes,
@@ -212,6 +216,7 @@ class Course:
             moving=(self._shape_of(lower), self._shape_of(upper)),
             adaptive=adaptive or settings.dt is None or has_cutoffs,
             cutoffs=has_cutoffs,
+            timetabled=bool(times),
             observers=tuple(observers),
         )
         if not design.is_paced:
@@ -238,9 +243,8 @@ class Course:
                 numbers["zone.dt"] = min(numbers["zone.dt"], zone.pop("dt"))
                 zone |= {"exponent": end.exponent, "absorbs": end.absorbs}
                 numbers |= {f"{name}.{key}": value for key, value in zone.items()}
-        return Job(
-            design, numbers | model.inputs(self._places()) | dict(inputs or {}), outputs or {}
-        )
+        numbers |= times | model.inputs(self._places()) | dict(inputs or {})
+        return Job(design, numbers, outputs or {})
 
     def _short_enough(self, dt: float) -> float:
         """A given step, shortened if it could feel both ends: the bridge treats one at a time."""

@@ -35,6 +35,14 @@ def report(job: Job, settings: Settings, arrays: dict[str, np.ndarray]) -> dict[
             AccuracyWarning,
             stacklevel=3,
         )
+    if settings.dt is None and elapsed.max() > (until := job.inputs.get("timetable.end", math.inf)):
+        warnings.warn(
+            f"The model switches so often that steps followed it only until time "
+            f"{job.inputs['t0'] + until:.6g}, and may have passed over pulses after that. "
+            "Give a dt far shorter than the briefest pulse, or a shorter span.",
+            AccuracyWarning,
+            stacklevel=3,
+        )
     return {
         "paths": settings.paths,
         "seed": settings.seed,

@@ -8,7 +8,6 @@ from sympy.core.relational import Relational
 
 from codegen.functions import vectorize
 from derive.expressions import derivative, x
-from numeric.laws.basis import Array
 
 MAX_PLACES = 200
 SAMPLES = 2**14
@@ -64,7 +63,7 @@ def factors(expression: sp.Expr) -> Iterator[sp.Expr]:
         yield expression
 
 
-def ladder(low: float, high: float, centre: float) -> Array:
+def ladder(low: float, high: float, centre: float) -> np.ndarray:
     """Points within (low, high): evenly spread, and at every scale about the centre and ends."""
     steps = 2.0 ** np.arange(-100, 100, 1 / 32)
     parts = [np.array([centre]), centre - steps, centre + steps]
@@ -75,7 +74,7 @@ def ladder(low: float, high: float, centre: float) -> Array:
     return points[(points > low) & (points < high)]
 
 
-def roots(function: Callable[[Array], Array], points: Array) -> Array:
+def roots(function: Callable[[np.ndarray], np.ndarray], points: np.ndarray) -> np.ndarray:
     """Where a function changes sign between the points, to rounding."""
     signs = np.sign(function(points))
     known = np.isfinite(signs) & (signs != 0)
@@ -92,14 +91,14 @@ def roots(function: Callable[[Array], Array], points: Array) -> Array:
     return np.where(np.abs(left) < np.abs(right), left, right)
 
 
-def nearest(found: Iterable[Array], centre: float) -> Array:
+def nearest(found: Iterable[np.ndarray], centre: float) -> np.ndarray:
     """Points in order, each once. Of very many, as on a periodic line, those nearest the centre."""
     points = np.unique(np.concatenate([np.empty(0), *found]))
     return np.sort(points[np.argsort(np.abs(points - centre))[:MAX_PLACES]])
 
 
 def bumps(
-    expression: sp.Basic, variable: sp.Symbol, points: Array
+    expression: sp.Basic, variable: sp.Symbol, points: np.ndarray
 ) -> Iterator[tuple[float, float]]:
     """The centre and width of each smooth bump or step, which sampling alone might pass over."""
     for part in expression.atoms(sp.exp, sp.Pow, *_STEPS):
