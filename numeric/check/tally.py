@@ -48,10 +48,11 @@ class _Task:
             arrays = job(self.offset + first, count, interrupt)
             paths = {name: a[:, 0] if a.shape[1] == 1 else a for name, a in arrays.items()}
             paths["time"], paths["side"] = exits(ends, span, arrays)
-            unknown = (Status.TIME_UP, Status.STEP_LIMIT, Status.BLOWN_UP)
-            paths["stopped"] = np.isin(paths["status"], unknown) | (
-                (paths["side"] == 0) & (paths["time"] == span) & math.isfinite(span)
-            )
+            paths["stopped"] = np.isin(paths["status"], (Status.STEP_LIMIT, Status.BLOWN_UP))
+            if ends:  # without any, to last the whole span is all that a path can do
+                paths["stopped"] |= (paths["status"] == Status.TIME_UP) | (
+                    (paths["side"] == 0) & (paths["time"] == span) & math.isfinite(span)
+                )
             legs.append(paths)
         steps = np.sum([paths["steps"] for paths in legs], axis=0)
         parts = [(_blocks([steps]), steps.max(keepdims=True))]
