@@ -53,7 +53,11 @@ class TimeLaw(Summary):
 
     def cdf(self, t: ArrayLike) -> Any:
         """The probability that the event has happened by t."""
-        return self._at(t, lambda t: np.clip(self._measure.up_to(t), 0, 1), 0.0, self.mass)
+
+        def within(t: Array) -> Array:
+            return np.where(t < self.t_span[1], np.clip(self._measure.up_to(t), 0, 1), self.mass)
+
+        return self._at(t, within, 0.0, self.mass)
 
     def sf(self, t: ArrayLike) -> Any:
         """1 - cdf: it counts paths that run past the span, and those that leave by another side."""
