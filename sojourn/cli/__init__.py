@@ -32,6 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command and exit. A user's mistake is one message, with no traceback."""
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
+        warnings.simplefilter("ignore", DeprecationWarning)  # libraries' notes to programmers
         warnings.showwarning = _show_warning
         try:
             application()(arguments, prog_name="sojourn")
