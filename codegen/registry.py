@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 # Modules that register evaluators; they are imported when an unknown function is met.
-PROVIDERS = ("codegen.boundary_value",)
+PROVIDERS = ("codegen.boundary_value", "codegen.zero_search")
 
 
 class Evaluators(NamedTuple):
