@@ -72,8 +72,10 @@ class Printer(ABC):
     def text(self, node: Node, place: Place) -> Text:
         if node in place.known:
             return Text(place.known[node], is_wide=True)
-        if node.op in ("sympy", "registered", "vast"):
+        if node.op in ("sympy", "registered", "slope", "vast"):
             what = {"sympy": "a sum or a complex number", "vast": "a number beyond doubles"}
+            if node.op == "registered" and hasattr(node.data[0], "why_not_exported"):
+                raise Unsupported(node.data[0].why_not_exported)
             raise Unsupported(
                 f"Cannot export {what.get(node.op, 'a numerical solution')}. Use lambdify instead."
             )
