@@ -266,6 +266,27 @@ class Evaluation:
         value = value.spread(flat.mantissa.shape, self.A)
         return Scaled(*(part.reshape(y.mantissa.shape) for part in value))
 
+    def _slope(self, node: Node) -> Scaled:
+        """Central differences at two steps, which shrink as the digits rise."""
+        A, (function, by) = self.A, node.args
+        at = self.value(by)
+        share = A.exp(A.log(A.full(1, A.unit)) / 3)
+        step = np.where(at.mantissa == 0, A.one, abs(at.mantissa)) * share
+
+        def moved(steps: int) -> Scaled:
+            there = scaled.exact(at.mantissa + steps * step, A)
+            there = there._replace(error=at.error + A.unit * abs(there.mantissa))
+            return Evaluation(A, self.arguments | {by.data: there}, self.shared).value(function)
+
+        def difference(steps: int) -> Scaled:
+            rise = scaled.add(moved(steps), moved(-steps).negated(), A)
+            return scaled.plain(
+                scaled.multiply(rise, scaled.exact(1 / (2 * steps * step), A), A), A
+            )
+
+        fine, coarse = difference(1), difference(2)
+        return fine._replace(error=fine.error + abs(fine.mantissa - coarse.mantissa))
+
     def _registered(self, node: Node) -> Scaled:
         A, (function, fixed, symbols) = self.A, node.data
         evaluators = registry.evaluators(function)

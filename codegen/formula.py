@@ -26,6 +26,7 @@ class Source(NamedTuple):
     forms: tuple[sp.Expr, ...]
     requirements: tuple[Requirement, ...]
     symbols: tuple[str, ...]
+    is_result: bool = False
 
     @classmethod
     def of(cls, result: ExprLike) -> Source:
@@ -34,7 +35,7 @@ class Source(NamedTuple):
             return cls((expression,), (), tuple(symbols_by_name(expression)))
         symbols, result = tuple(result.symbols), getattr(result, "evaluable", result)
         forms = tuple(dict.fromkeys([result.expr, result.integral]))
-        return cls(forms, result.requirements, symbols)
+        return cls(forms, (*result.requirements, *result.declared_signs), symbols, True)
 
     def name_of(self, key: Any) -> str:
         """A symbol's name, whether or not the parser could read it."""
@@ -124,7 +125,7 @@ def _constants(nodes: list[Node]) -> dict[float, list[sp.Expr]]:
 def suits_long_doubles(root: Node) -> bool:
     """Whether NumPy has every function of this graph in long doubles."""
     return not any(
-        node.op in ("sympy", "registered")
+        node.op in ("sympy", "registered", "slope")
         or (node.op == "function" and not special.is_quick_in_long_doubles(node.data[0]))
         for node in walk(root)
     )

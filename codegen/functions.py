@@ -17,6 +17,7 @@ from codegen.bare import vectorize
 from codegen.digits import in_mpmath
 from codegen.formula import Formula, Source
 from codegen.inputs import Inputs
+from codegen.isolated import IsolatedBranches
 from codegen.ladder import Ladder
 from derive.errors import AccuracyError, AccuracyWarning, InputError, SojournWarning
 from derive.expressions import ExprLike, Values, check_names, symbols_by_name
@@ -40,6 +41,8 @@ class Function:
     def __init__(self, args: Sequence[str], source: Source, goal: Goal) -> None:
         self.args, self._source, self._goal = tuple(args), source, goal
         self._formula = Formula(self.args, source)
+        is_trusted = source.is_result or goal.hardware_only or goal.log
+        self._isolated = None if is_trusted else IsolatedBranches(self._formula)
         if self._formula.first.integrates and (goal.digits or 0) > MAX_INTEGRAL_DIGITS:
             raise InputError(
                 f"Integrals are computed to {MAX_INTEGRAL_DIGITS} digits at most. Ask for fewer."
@@ -90,6 +93,8 @@ class Function:
                     if goal.digits is not None:
                         raise AccuracyError(text)
                     notes.setdefault(message[:20], AccuracyWarning(text))
+            if self._isolated and (misfit := self._isolated.misfit(batch, answers.value)):
+                notes.setdefault("misfit", misfit)
             value[points], error[points] = answers.value, answers.error
         for warning in notes.values():
             warnings.warn(warning, stacklevel=3)

@@ -225,9 +225,21 @@ class Compiler:
             return self._node("function", parts, ("hyper", len(e.ap)))
         if (name := rewrites.mpmath_name(e)) is not None:
             return self._node("function", [self.compile(part, scope) for part in e.args], (name,))
+        if isinstance(e, sp.Derivative) and (node := self._slope(e, scope)):
+            return node
         if isinstance(e, sp.Derivative) or not isinstance(e, sp.Expr):
             raise InputError(f"Cannot evaluate {type(e).__name__} here. Give an explicit formula.")
         return self.by_sympy(e, scope)
+
+    def _slope(self, e: sp.Derivative, scope: Scope) -> Node | None:
+        """Differences in the arguments, for a function whose derivative SymPy does not know."""
+        node = self.compile(e.expr, scope)
+        for variable in e.variables:
+            by = self.compile(variable, scope)
+            if by.op != "argument" or node.varies:
+                return None
+            node = self._node("slope", [node, by])
+        return node
 
     def by_sympy(self, e: sp.Expr, scope: Scope = Scope()) -> Node:  # noqa: B008
         """A node that SymPy evaluates point by point, in complex numbers if it must."""

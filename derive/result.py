@@ -9,14 +9,15 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
+from derive.branches import derivative_by_cases
 from derive.display import latex, plain
+from derive.errors import InputError
 from derive.expressions import (
     ExprLike,
     Values,
     as_expr,
     as_symbol,
     check_names,
-    derivative,
     named_values,
     substitute,
     symbols_by_name,
@@ -49,6 +50,13 @@ def _arithmetic(operation: Callable[..., Any], *, reflected: bool = False) -> Ca
         return operation(theirs, mine) if reflected else operation(mine, theirs)
 
     return method
+
+
+def _decided(condition: sp.Basic, given: dict[str, sp.Expr]) -> sp.Basic | None:
+    try:
+        return substitute(condition, given)
+    except TypeError:  # SymPy will not compare what has become undefined
+        return None
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -108,6 +116,20 @@ class Result:
             parts += [*self.quantity.problem.parameters, *self.quantity.arguments]
         return symbols_by_name(*parts)
 
+    @property
+    def declared_signs(self) -> tuple[Requirement, ...]:
+        """The signs that SymPy symbols were declared with, and the derivation relied on."""
+        return tuple(
+            Requirement(
+                sign * sp.Symbol(name) >= 0,
+                f"The symbol {name} was declared not to be {word}, and the formula relies on that. "
+                "Derive it with a plain symbol.",
+            )
+            for name, symbol in self.symbols.items()
+            for sign, word in ((1, "negative"), (-1, "positive"))
+            if (sign * symbol).is_nonnegative
+        )
+
     def value_at(self, point: sp.Expr, *, form: str = "expr") -> sp.Expr:
         """The formula, or with form="integral" its quadrature form, with a point put in."""
         x = self.unknown.args[0]
@@ -118,13 +140,21 @@ class Result:
 
     def subs(self, values: Values) -> sp.Expr:
         """The formula with symbols replaced, by name. For a number, `evaluate` is the safer way."""
-        return substitute(self.expr, named_values(values, self.symbols))
+        given = named_values(values, self.symbols)
+        for condition, message, warns in (*self.requirements, *self.declared_signs):
+            if not (warns or condition.has(sp.Integral)) and _decided(condition, given) == sp.false:
+                raise InputError(message)
+        for condition, value in self.special_values:
+            if _decided(condition, given) == sp.true:
+                return substitute(value, given)
+        return substitute(self.expr, given)
 
     def diff(self, *variables: Any, **options: Any) -> sp.Expr:
         """The derivative of the formula, as by `sympy.diff`, with symbols matched by name."""
         check_names((as_symbol(v).name for v in variables if isinstance(v, str)), self.symbols, ())
         given = sp.Tuple(*(as_symbol(v) if isinstance(v, str) else v for v in variables))
-        return derivative(self.expr, *substitute(given, self.symbols), **options)
+        given = substitute(given, self.symbols)
+        return derivative_by_cases(self.expr, self.integral, self.assumptions, given, **options)
 
     def verify(self) -> Verification:
         """Substitute the formula into its equation and conditions. Truthy on success."""

@@ -1,0 +1,104 @@
+"""Derivatives of formulas that are given by cases.
+
+SymPy differentiates each branch of a Piecewise alone. That is wrong for a branch that holds at
+one value only, such as the one for zero drift: it has lost its dependence on the drift.
+"""
+
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import sympy as sp
+
+from derive.errors import InputError
+from derive.expressions import derivative
+
+
+def derivative_by_cases(
+    expr: sp.Expr,
+    integral: sp.Expr,
+    assumptions: Collection[sp.Basic],
+    variables: sp.Tuple,
+    **options: Any,
+) -> sp.Expr:
+    """The derivative of a formula. Its equal `integral`, if it differs, serves at single values.
+
+    Otherwise the general formula stands there, as 0/0, and generated code takes its limit.
+    """
+    if expr.is_infinite:
+        raise InputError("The result is infinite, so it has no derivative. Check the model's ends.")
+    symbols = variables.free_symbols or expr.free_symbols
+
+    def differentiated(form: sp.Expr) -> sp.Expr:
+        general = without_isolated(form, symbols, assumptions).replace(
+            lambda part: part.is_Piecewise, _where_finite
+        )
+        return derivative(general, *variables, **options)
+
+    places = isolated_places(expr, symbols, assumptions)
+    if not places or not integral.has(sp.Integral) or integral == expr:
+        return differentiated(expr)
+    return sp.Piecewise((differentiated(integral), sp.Or(*places)), (differentiated(expr), True))
+
+
+def isolated_places(
+    expression: sp.Expr, symbols: Collection[sp.Symbol], assumptions: Collection[sp.Basic] = ()
+) -> list[sp.Basic]:
+    """The equations under which a branch holds, for a single value of one of the symbols."""
+    places = {
+        sp.Eq(*relation.args)
+        for piecewise in expression.atoms(sp.Piecewise)
+        for relation in _widened(piecewise, symbols, assumptions)
+        if relation.free_symbols <= expression.free_symbols
+    }
+    return sorted(places - {sp.false}, key=sp.default_sort_key)
+
+
+def without_isolated(
+    expression: sp.Expr, symbols: Collection[sp.Symbol], assumptions: Collection[sp.Basic] = ()
+) -> sp.Expr:
+    """The expression with such branches given up to their neighbours."""
+
+    def widened(piecewise: sp.Piecewise) -> sp.Expr:
+        changes = _widened(piecewise, symbols, assumptions)
+        branches = [(value, condition.xreplace(changes)) for value, condition in piecewise.args]
+        is_left = any(condition != sp.false for _, condition in branches)
+        return sp.Piecewise(*branches) if changes and is_left else piecewise
+
+    return expression.replace(lambda part: part.is_Piecewise, widened)
+
+
+def _widened(
+    piecewise: sp.Piecewise, symbols: Collection[sp.Symbol], assumptions: Collection[sp.Basic]
+) -> dict[sp.Rel, sp.Basic]:
+    """What to ask in place of each relation that leaves a single value to another branch."""
+    relations = [
+        relation
+        for _, condition in piecewise.args
+        for relation in condition.atoms(sp.Rel)
+        if relation.free_symbols.intersection(symbols)
+        and not relation.has(sp.Integral, sp.oo, -sp.oo)
+    ]
+    strict, loose = _gaps(relations, sp.Gt | sp.Lt), _gaps(relations, sp.Ge | sp.Le).values()
+    assumed = _gaps(assumptions, sp.Ge | sp.Le).values()
+    changes = {r: sp.S(isinstance(r, sp.Ne)) for r in relations if isinstance(r, sp.Eq | sp.Ne)}
+    for relation, gap in strict.items():
+        if gap in assumed:
+            changes[relation] = sp.true
+        elif -gap in strict.values() or gap in loose:
+            changes[relation] = relation.gts >= relation.lts
+    return changes
+
+
+def _gaps(conditions: Iterable[sp.Basic], kinds: Any) -> dict[sp.Rel, sp.Expr]:
+    return {c: c.gts - c.lts for c in conditions if isinstance(c, kinds)}
+
+
+def _where_finite(piecewise: sp.Piecewise) -> sp.Expr:
+    """Undefined where it was infinite, since SymPy would give that the derivative 0."""
+    branches, finite = [], sp.true
+    for value, condition in piecewise.args:
+        if value.is_infinite:
+            finite &= ~condition
+        else:
+            branches.append((value, condition & finite))
+    return sp.Piecewise(*branches) if branches and finite != sp.true else piecewise
