@@ -9,17 +9,16 @@ import sympy as sp
 
 from derive.calculus import closure
 from derive.calculus.degenerate import in_every_case
+from derive.calculus.domain import stays_in_domain
 from derive.calculus.linear_ode import in_force, solve_linear
 from derive.calculus.real_model import RealModel, read_start
 from derive.calculus.terms import Terms, collected, terms_in
-from derive.errors import InputError, ModelError
+from derive.errors import InputError
 from derive.expressions import ExprLike, as_expr
-from derive.result import Quantity, Requirement, Result
+from derive.result import Quantity, Result
 from derive.steps import Step, Steps, equation
-from derive.symbolic.algebra import Undecided, coefficients, tidy
+from derive.symbolic.algebra import tidy
 from derive.symbolic.cases import Cases
-from derive.symbolic.signs import possible_signs
-from derive.symbolic.zeros import zeros
 
 if TYPE_CHECKING:
     from derive.sde import SDE
@@ -97,7 +96,7 @@ def _statistic(
         expr=expr,
         equation=equation(unknown.diff(time), decay * unknown + forcing),
         conditions=(equation(unknown.subs(time, since), tidy(first.subs(time, since))),),
-        requirements=(*in_force(matrix, time, since), *generic, *_stays_in_domain(model, start)),
+        requirements=(*in_force(matrix, time, since), *generic, *stays_in_domain(model, start)),
         steps=Steps(steps),
         quantity=Quantity(sde, name, (asked[0], asked[2], *asked[1])),
     )
@@ -105,36 +104,3 @@ def _statistic(
 
 def _combined(terms: Terms, names: dict[sp.Expr, sp.Expr]) -> sp.Expr:
     return sp.Add(*(coefficient * names[function] for function, coefficient in terms.items()))
-
-
-def _stays_in_domain(sde: SDE, start: sp.Tuple) -> list[Requirement]:
-    """Where noise² changes sign the model ends, and the drift must not push paths beyond it."""
-    required = []
-    drift, noise = sp.Matrix([sde.drift]), sp.Matrix([sde.noise])
-    for i, state in enumerate(sde.states):
-        square = (noise[i, :] * noise[i, :].T)[0]
-        others = set(sde.states) - {state}
-        if -1 not in possible_signs(square, {}) or not coefficients(square, state, 2):
-            continue
-        try:
-            edges = zeros(square, state, -sp.oo, sp.oo)
-        except Undecided:
-            continue
-        pushes = [tidy((drift[i] * square.diff(state)).subs(state, edge)) for edge in edges]
-        conditions = [
-            (push >= 0, _LEAVES) for push in pushes if not push.has(*others, sp.zoo, sp.nan)
-        ]
-        if not square.has(*others):
-            conditions.append((square.subs(state, start[i]) >= 0, _OUTSIDE))
-        for condition, message in conditions:
-            if condition == sp.false:
-                raise ModelError(message)
-            required.append(Requirement(condition, message))
-    return required
-
-
-_LEAVES = (
-    "The drift pushes paths beyond the point where the noise vanishes, so the moment equations "
-    "do not hold. Use Exit, or passage_law."
-)
-_OUTSIDE = "The noise is not real at the start. Start where it is."

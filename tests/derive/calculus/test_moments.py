@@ -129,3 +129,19 @@ def test_a_drift_that_leaves_the_domain_is_refused():
 def test_refusals(call, cause):
     with pytest.raises(sj.SojournError, match=cause):
         call()
+
+
+@pytest.mark.parametrize(("drift", "noise", "of"), [("-1/x", 1, "x^2"), (-1, "x^(1/4)", "x")])
+def test_paths_that_are_pushed_out_of_the_model_are_refused(drift, noise, of):
+    with pytest.raises(sj.ModelError, match="pushes paths beyond"):
+        sj.SDE(drift, noise).mean(of, x0=1)
+
+
+def test_parameters_that_leave_the_model_are_refused():
+    square = sj.models.bessel().moment(2, x0=1)
+    assert sj.evaluate(square, {"delta": 3, "t": 5}) == 16
+    with pytest.raises(sj.InputError, match="pushes paths beyond"):
+        sj.evaluate(square, {"delta": -1, "t": 5})
+    pair = sj.SDE([0, 0], [1, 1], state=["x", "y"], correlation="r")
+    with pytest.raises(sj.InputError, match="between -1 and 1"):
+        sj.evaluate(pair.variance("x - y", x0=[0, 0]), {"r": 2, "t": 1})
