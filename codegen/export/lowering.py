@@ -34,6 +34,15 @@ def _ei(x: sp.Expr) -> sp.Expr:
     return _cases(series, x > -2, -_to_infinity(lambda u: sp.exp(-u) / u, -x))
 
 
+def _tricomi(a: sp.Expr, b: sp.Expr, z: sp.Expr) -> sp.Expr:
+    """2F0 for negative z, whose series diverges, by Borel's sum. It needs a or b positive."""
+
+    def summed(p: sp.Expr, q: sp.Expr) -> sp.Expr:
+        return _to_infinity(lambda u: u ** (p - 1) * sp.exp(-u) * (1 - z * u) ** -q) / sp.gamma(p)
+
+    return _cases(summed(a, b), sp.Ge(a, b, evaluate=False), summed(b, a))
+
+
 def _bessel(sign: int) -> Callable[..., sp.Expr]:
     return lambda n, x: (x / 2) ** n / sp.gamma(n + 1) * _series([], [n + 1], sign * x**2 / 4)
 
@@ -67,5 +76,7 @@ def lowered(e: Any, available: dict[str, str]) -> sp.Expr | None:
         u, v = e.args
         mirrored = sp.erfc(-v, evaluate=False) - sp.erfc(-u, evaluate=False)
         return _cases(sp.erfc(u, evaluate=False) - sp.erfc(v, evaluate=False), u + v > 0, mirrored)
+    if isinstance(e, sp.hyper) and (len(e.ap), len(e.bq)) == (2, 0):
+        return _tricomi(*e.ap, e.argument)
     name, formula = _FORMULAS.get(type(e), ("", None))
     return None if formula is None or name in available else formula(*e.args)

@@ -111,6 +111,10 @@ def _exponentials(green: Green, drift: list, variance: list, s: sp.Expr) -> Solu
     return Solutions(rising, falling, "one with constant coefficients")
 
 
+def _kummer(a: sp.Expr, b: sp.Expr, z: sp.Expr) -> sp.Expr:
+    return sp.exp(z) if a == b else sp.hyper([a], [b], z)
+
+
 def _parabolic_cylinder(green: Green, drift: list, variance: list, s: sp.Expr) -> Solutions | None:
     """Linear drift and constant noise: Hermite's equation, here in Kummer's functions."""
     if len(variance) > 1 or green.cases.sign(-drift[1]) <= 0:
@@ -119,8 +123,8 @@ def _parabolic_cylinder(green: Green, drift: list, variance: list, s: sp.Expr) -
     z = square_root(factor(-drift[1] / variance[0]), positive=True) * (
         green.x + factor(drift[0] / drift[1])
     )
-    even = sp.hyper([nu / 2], [_HALF], z**2) / sp.gamma(nu / 2 + _HALF)
-    odd = nu * z * sp.hyper([nu / 2 + _HALF], [3 * _HALF], z**2) / sp.gamma(nu / 2 + 1)
+    even = _kummer(nu / 2, _HALF, z**2) / sp.gamma(nu / 2 + _HALF)
+    odd = nu * z * _kummer(nu / 2 + _HALF, 3 * _HALF, z**2) / sp.gamma(nu / 2 + 1)
     return Solutions(even + odd, even - odd, "Hermite's")
 
 
@@ -134,8 +138,8 @@ def _confluent(green: Green, drift: list, variance: list, s: sp.Expr) -> Solutio
     tricomi = z**-a * sp.hyper([a, a - b + 1], [], -1 / z)
     absorbs_at_zero = green.lower == 0 and green.held[0]
     if not absorbs_at_zero and (green.lower == 0 or green.cases.sign(b) > 0):
-        return Solutions(sp.hyper([a], [b], z), tricomi, "Kummer's")
-    vanishing = z ** (1 - b) * sp.hyper([a - b + 1], [2 - b], z)
+        return Solutions(_kummer(a, b, z), tricomi, "Kummer's")
+    vanishing = z ** (1 - b) * _kummer(a - b + 1, 2 - b, z)
     return Solutions(
         vanishing, tricomi, "Kummer's", (sp.S.Zero, sp.gamma(1 - b) / sp.gamma(a - b + 1))
     )

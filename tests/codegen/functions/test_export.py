@@ -24,6 +24,11 @@ def exit_result(drift, noise, lower, upper, quantity="mean_time", *arguments):
 
 # How to make the formula, its arguments, and points at which to compare.
 CASES = {
+    "Tricomi": (
+        exit_result("a - x", "sqrt(x)", 0, 2, "laplace_transform", "s"),
+        "x a s",
+        [(1, 0.25, 1), (0.1, -1, 0.05)],
+    ),
     "polynomial": (exit_result(0, 1, 0, "b"), "x b", [(0.3, 2)]),
     "closed form, then integral": (
         exit_result("-x", 1, "-inf", "b"),
