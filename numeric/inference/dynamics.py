@@ -37,6 +37,7 @@ class Dynamics(NamedTuple):
     nodes: Array
     node_drift: Array  # from increments, and beyond the span too
     node_variance: Array  # σ²
+    node_shapes: Array  # the splines
 
 
 def estimate_dynamics(
@@ -114,6 +115,7 @@ def estimate_dynamics(
         nodes,
         node_drift,
         np.maximum(shapes @ used[0], variance[0] / 1000),
+        shapes,
     )
 
 

@@ -1,7 +1,7 @@
 """The parameters of a symbolic SDE, by likelihood."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from typing import Any
@@ -14,6 +14,7 @@ from derive.errors import AccuracyError, AccuracyWarning, InputError, ModelError
 from derive.expressions import ExprLike, Values, named_values
 from derive.sde import SDE
 from numeric.inference.options import choose, finite, option, whole
+from numeric.inference.outliers import Scaled, odd_trials, outlying_steps
 from numeric.inference.paths import Paths, as_paths
 from numeric.inference.resampling import NORMAL_QUANTILE, Estimate
 from numeric.inference.scoring import Likelihood, Score
@@ -74,8 +75,9 @@ def fit(
     """Fit the free parameters of a scalar SDE to recorded trials, by likelihood.
 
     `params` holds some parameters fixed, and `guess` starts the search for others. Every `lag`-th
-    sample is used, of whole trials or of each up to `threshold`. `method="euler"` is least squares
-    on increments, with its bias of first order in the step; the default has none of that order.
+    sample is used, of whole trials or of each up to `threshold`, by default that at which they were
+    cut. `method="euler"` is least squares on increments, with its bias of first order in the step;
+    the default has none of that order.
 
     >>> import numpy as np, sojourn as sj
     >>> walks = np.random.default_rng(1).normal(0.01, 0.1, (100, 400)).cumsum(axis=1)
@@ -87,6 +89,7 @@ def fit(
     choose(method, "method", METHODS)
     trials, lag = as_paths(paths), whole(lag, "lag", 1)
     remarks: list[str] = []
+    threshold = trials.threshold if threshold is None else threshold
     if threshold is not None:
         trials, remarks = stop_at(trials, finite(threshold, "the threshold"))
     check_lag(trials, lag)
@@ -112,7 +115,8 @@ def fit(
     if method == "linearised" and not linearised.is_exact:
         shift = Likelihood(euler, source, len(trials)).score(values, score.units).step()
         bias = np.abs(shift) * linearised.stiffness(next(iter(source())), values)
-    doubts = _doubts(model, values, errors, bias)
+    doubts = _about_data(likelihood.transition, values, trials, lag)
+    doubts += _doubts(model, values, errors, bias)
     for doubt in doubts:
         warnings.warn(doubt, AccuracyWarning, stacklevel=2)
     best = {n: _rounded(v, e) for n, v, e in zip(names, values, errors, strict=True)}
@@ -220,6 +224,15 @@ def _covariance(score: Score) -> tuple[Array, float]:
         return inverse @ score.by_step @ inverse, NORMAL_QUANTILE
     scatter = score.by_trial.T @ score.by_trial * trials / (trials - 1)
     return inverse @ scatter @ inverse, float(stdtrit(trials - 1, 0.975))
+
+
+def _about_data(transition: Transition, values: Array, trials: Paths, lag: int) -> list[str]:
+    def scaled() -> Iterator[Scaled]:
+        for steps in batches(trials, lag):
+            mean, variance = transition.moments(Increments.of(steps, trials), values)
+            yield Scaled.of(steps, mean, variance)
+
+    return odd_trials(trials, scaled()) + outlying_steps(scaled, trials)
 
 
 def _doubts(model: SDE, values: Array, errors: Array, bias: Array) -> list[str]:

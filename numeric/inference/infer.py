@@ -1,5 +1,6 @@
 """From trials to measured statistics and a drift curve."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,10 +13,11 @@ from numeric.inference.curve import Curve
 from numeric.inference.dynamics import Dynamics, estimate_dynamics
 from numeric.inference.lags import LagProfile
 from numeric.inference.options import finite, option, whole
+from numeric.inference.outliers import Scaled, odd_trials
 from numeric.inference.paths import Paths, as_paths
 from numeric.inference.resampling import FEW_TRIALS, Estimate, Profile, Resampler
 from numeric.inference.statistics import Statistics, measure
-from numeric.inference.steps import check_lag, stop_at
+from numeric.inference.steps import batches, check_lag, stop_at
 from numeric.inference.table import Array
 
 MAX_LEVELS = 500
@@ -131,6 +133,7 @@ def infer(
     statistics = measure(trials, top, start, at, dynamics, resampler, random)
     lags = LagProfile(record, trials, lag, dynamics, resampler)
     times = [(len(trial) - 1) * trials.dt for trial in trials if trial[-1] >= top]
+    remarks += _about_odd_trials(trials, lag, dynamics)
     remarks += lags.findings() + _about_trials(trials, top, start, deviation, statistics)
     remarks += _about_step(dynamics, at, start, top, deviation)
     return Inference(
@@ -170,6 +173,17 @@ def _given_levels(levels: Any, threshold: float) -> Array:
     if values.max() > threshold:
         raise InputError(f"The level {values.max():g} is above the threshold. Leave it out.")
     return values
+
+
+def _about_odd_trials(trials: Paths, lag: int, dynamics: Dynamics) -> list[str]:
+    def scaled(variance: Array) -> Iterator[Scaled]:
+        for steps in batches(trials, lag):
+            local = np.interp(steps.before, dynamics.nodes, variance)
+            yield Scaled.of(steps, 0.0, local * steps.duration)
+
+    # The noise curve is rough where the noise is small, so a trial must stand out without it too.
+    flat = [scaled(np.ones_like(dynamics.nodes))] if dynamics.noise_varies else []
+    return odd_trials(trials, *flat, scaled(dynamics.node_variance))
 
 
 def _about_trials(

@@ -10,7 +10,9 @@ import numpy as np
 
 from derive.display import Summary
 from numeric.inference.dynamics import Dynamics
+from numeric.inference.lag_drift import drift_by_lag
 from numeric.inference.options import option
+from numeric.inference.outliers import JUMP, JUMP_SHARE
 from numeric.inference.paths import Paths
 from numeric.inference.resampling import Resampler
 from numeric.inference.steps import BATCH, batches
@@ -19,7 +21,6 @@ from numeric.inference.table import Array
 LAGS = (1, 2, 5, 10, 30, 100, 300, 1000)
 MATERIAL = 0.1  # a smaller change of variance with lag is not reported
 _SURE = 3.5  # standard errors
-_JUMP = 6  # standard deviations
 
 
 class LagProfile(Summary):
@@ -59,9 +60,9 @@ class LagProfile(Summary):
                 f"The values are quantised in steps of {self.quantum:.3g}, which makes about "
                 f"{min(share, 1):.0%} of the increment variance. Raise {option('lag')}."
             )
-        if self._jumps > 2 and self._jump_share > 0.01:
+        if self._jumps > 2 and self._jump_share > JUMP_SHARE:
             found.append(
-                f"{self._jumps} increments exceed {_JUMP} standard deviations, and carry "
+                f"{self._jumps} increments exceed {JUMP} standard deviations, and carry "
                 f"{self._jump_share:.0%} of the variance: jumps, artefacts or the start of spikes. "
                 "Look at the trials, and lower the threshold if spikes begin below it."
             )
@@ -103,17 +104,22 @@ def _variances(
     """The variance at each lag, the number of jumps, and their share of the variance."""
     squares, time = np.zeros((resampler.groups, len(lags))), np.zeros(resampler.groups)
     jumps, jump_squares = 0, 0.0
+    drifts, nodes = drift_by_lag(paths, lags, dynamics), dynamics.nodes
     for steps in batches(paths, whole_trials=lags[-1] > BATCH / 100):
-        drift = np.interp(steps.before, dynamics.nodes, dynamics.node_drift)
-        residual = steps.change - drift * paths.dt
+        # One search among the nodes serves the drifts of all lags.
+        place = np.interp(steps.before, nodes, np.arange(len(nodes)))
+        node = np.minimum(place.astype(int), len(nodes) - 2)
+        change, beyond = steps.change, place - node
+        residuals = [change - (f[node] + np.diff(f)[node] * beyond) * paths.dt for f in drifts]
         time += resampler.by_group(steps.trial, steps.duration)
         # The short block at a trial's end is kept: without it the stopping would show as a trend.
         for column, lag in enumerate(lags):
             blocks = np.flatnonzero(np.append(True, steps.sample[1:] % lag == 0))
-            sums = np.add.reduceat(residual, blocks)
+            sums = np.add.reduceat(residuals[column], blocks)
             squares[:, column] += resampler.by_group(steps.trial[blocks], sums**2)
+        residual = residuals[0]
         standard = residual**2 / np.interp(steps.before, dynamics.nodes, dynamics.node_variance)
-        large = standard > _JUMP**2 * max(standard.mean(), paths.dt)
+        large = standard > JUMP**2 * max(standard.mean(), paths.dt)
         jumps += int(large.sum())
         jump_squares += float(np.sum(residual[large] ** 2))
     rows = resampler.totals(squares) / resampler.totals(time)[:, None]

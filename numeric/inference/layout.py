@@ -9,11 +9,12 @@ import numpy as np
 from derive.errors import InputError
 from derive.expressions import ExprLike
 from numeric.inference import clock
+from numeric.inference.labels import resumptions, trial_codes, trial_name
 from numeric.inference.options import choose, option, quoted, time_step
 from numeric.inference.roles import SUMMARIES, Column, Roles, assign_roles
-from numeric.inference.table import Array, Heading, Table
+from numeric.inference.rows import has_trials_in_rows, transposed
+from numeric.inference.table import MAX_TRIALS, Array, Heading, Table
 
-MAX_TRIALS = 1_000_000
 _NOTES = 20
 _SPLIT = f"To make a separate trial of each unbroken stretch, give {option('gaps', 'split')}."
 
@@ -38,7 +39,7 @@ def arrange(
     dt: ExprLike = None,
     layout: str | None = None,
     time: Column | None = None,
-    trial: Column | None = None,
+    trial: Column | Sequence[Column] | None = None,
     value: Column | Sequence[Column] | None = None,
     gaps: str = "error",
 ) -> dict[str, Any]:
@@ -48,19 +49,22 @@ def arrange(
     step = None if dt is None else time_step(dt)
     if not any(len(column) for column in table.columns):
         raise InputError("There are no samples. Check that this is the right file or frame.")
-    if (layout, time, trial, value) == (None,) * 4 and _has_trials_in_rows(table):
+    if (layout, time, trial, value) == (None,) * 4 and has_trials_in_rows(table):
         layout = "rows"
         table.notes.append("The values are continuous along rows: each row is a trial.")
     if layout == "rows":
-        table, layout = _transposed(table), "columns"
+        table, layout = transposed(table, time != "none"), "columns"
     roles = assign_roles(table, layout, step, time, trial, value)
     if roles.time is None and step is None:
         raise InputError(
             f"There is no time step: no column holds the times. Give it as {option('dt')}, "
             f"or name the time column with {option('time')}."
         )
-    whole = _by_column(table, roles) if roles.trial is None else _by_label(table, roles)
-    trials = [part for one in whole for part in _unbroken(one, table, gaps)]
+    whole = _by_label(table, roles, trial is not None) if roles.trial else _by_column(table, roles)
+    trials = whole
+    if roles.trial and roles.time is None:
+        trials = [part for one in trials for part in _adjacent(one, table, roles.trial[0], gaps)]
+    trials = [part for one in trials for part in _unbroken(one, table, gaps)]
     if not trials:
         raise InputError("There are no samples. Check that this is the right file or frame.")
     if roles.time is not None:
@@ -77,50 +81,6 @@ def arrange(
         "unit": table.headings[roles.values[0]].unit,
         "notes": table.notes[:_NOTES] + [f"And {more} more notes."] * (more > 0),
     }
-
-
-def _has_trials_in_rows(table: Table) -> bool:
-    timed = any(heading.role == "time" for heading in table.headings) or (
-        0 not in table.labels and table.names is None and clock.is_even(table.columns[0])
-    )
-    if timed or not runs_along_rows(table.columns):
-        return False
-    if table.names is not None:
-        raise InputError(
-            "The values are continuous along rows, not down columns. For one row a trial give "
-            f"{option('layout', 'rows')}; for one column a trial, {option('layout', 'columns')}."
-        )
-    return True
-
-
-def runs_along_rows(columns: Sequence[Array]) -> bool:
-    """Whether values change far less along a row than down a column, as a path does in time."""
-    if len(columns) < 20 or len({len(column) for column in columns}) > 1:
-        return False
-    corner = np.array([column[:300] for column in columns[:300]])
-    if corner.shape[1] == 1:
-        return True
-    with np.errstate(invalid="ignore"):
-        changes = [np.abs(np.diff(corner, axis=axis)) for axis in (0, 1)]
-    along, down = (np.median(c[np.isfinite(c)]) if np.isfinite(c).any() else 0 for c in changes)
-    return bool(2 * along < down)
-
-
-def _transposed(table: Table) -> Table:
-    blank = table.names is not None and not table.names[0]
-    first = int(0 in table.labels or table.headings[0].role in ("trial", "index") or blank)
-    for column in range(first, len(table.columns)):
-        table.numbers(column, "With one row a trial, only the first column may hold text.")
-    if len({len(column) for column in table.columns}) > 1 or len(table.columns[0]) > MAX_TRIALS:
-        raise InputError(f"The rows cannot be trials. Try {option('layout', 'columns')}.")
-    codes = table.columns[0]
-    names = (
-        ["" if np.isnan(c) else table.labels[0][int(c)] for c in codes]
-        if 0 in table.labels
-        else None
-    )
-    rows = list(np.column_stack(table.columns[first:]))
-    return Table(rows, names, row_name=lambda row: f"sample {row + 1}", notes=table.notes)
 
 
 def _times(table: Table, column: int | None) -> Array | None:
@@ -143,16 +103,11 @@ def _by_column(table: Table, roles: Roles) -> list[_Trial]:
     return trials
 
 
-def _by_label(table: Table, roles: Roles) -> list[_Trial]:
-    assert roles.trial is not None
-    column, codes = roles.values[0], table.columns[roles.trial]
+def _by_label(table: Table, roles: Roles, chosen: bool) -> list[_Trial]:
+    column = roles.values[0]
     values = table.numbers(column, f"Choose the values with {option('value')}.")
     times = _times(table, roles.time)
-    if len(codes) != len(values) or (times is not None and len(times) != len(values)):
-        raise InputError("Trial, time and value differ in length. Long form needs them equal.")
-    if np.isnan(codes).any():
-        place = table.place(int(np.argmax(np.isnan(codes))), roles.trial)
-        raise InputError(f"The trial is not named at {place}. Fill in every row of that column.")
+    codes, keys = trial_codes(table, roles, chosen)
     order: range | Array = range(len(codes))
     if np.any(codes[1:] < codes[:-1]):
         order = np.argsort(codes, kind="stable")
@@ -160,17 +115,17 @@ def _by_label(table: Table, roles: Roles) -> list[_Trial]:
     edges = [0, *(np.flatnonzero(codes[1:] != codes[:-1]) + 1), len(codes)]
     if len(edges) - 1 > min(MAX_TRIALS, max(len(codes) * 0.75, 1)):
         raise InputError(
-            f"Column {quoted(table.name(roles.trial))} names {len(edges) - 1} trials in "
+            f"Column {quoted(table.name(keys[-1]))} names {len(edges) - 1} trials in "
             f"{len(codes)} rows; the limit is {MAX_TRIALS}, and most need two samples. Check "
             f"{option('trial')}, or give {option('layout', 'columns')}."
         )
-    everything, labels = _Trial("", column, order, values, times), table.labels.get(roles.trial)
+    everything = _Trial("", column, order, values, times)
     trials = []
     for start, stop in pairwise(edges):
-        name = labels[int(codes[start])] if labels else f"{codes[start]:.15g}"
+        name = trial_name(table, keys, order[start])
         if stop - start == 1:
-            place = table.place(order[start], roles.trial)
-            if Heading.of(name).word in SUMMARIES:
+            place = table.place(order[start], keys[-1])
+            if any(Heading.of(part).word in SUMMARIES for part in name.split("/")):
                 raise InputError(
                     f"There is a summary, {quoted(name)}, at {place}. Delete that row."
                 )
@@ -189,6 +144,19 @@ def _in_order(trial: _Trial, table: Table) -> _Trial:
         table.notes.append(note)
     rows = np.asarray(trial.rows)[order]
     return trial._replace(rows=rows, values=trial.values[order], times=trial.times[order])
+
+
+def _adjacent(trial: _Trial, table: Table, label: int, gaps: str) -> list[_Trial]:
+    """The stretches of rows under one name. Without times, nothing shows that they are one path."""
+    breaks = resumptions(trial.rows)
+    if not len(breaks):
+        return [trial]
+    if gaps == "error":
+        raise InputError(
+            f"Trial {quoted(trial.name)} comes again at {table.place(trial.rows[breaks[0]], label)}"
+            f", after other trials. {_SPLIT} If it goes on there, sort the rows by trial."
+        )
+    return [trial.part(start, stop) for start, stop in pairwise([0, *breaks, len(trial.rows)])]
 
 
 def _unbroken(trial: _Trial, table: Table, gaps: str) -> list[_Trial]:

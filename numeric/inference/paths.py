@@ -22,7 +22,8 @@ class Paths(Summary, Sequence[Array]):
 
     `arrays` is a list of trials, a 2-D array with one row a trial, one trace, or a pandas frame.
     NaN may pad the end of a trial. `start_times` matters only to models that depend on time.
-    `.notes` says what a reader assumed or left out.
+    `.notes` says what a reader assumed or left out. `.threshold` is the level at which `cut` or
+    `until` ended the trials, or None; `fit` and `infer` use nothing beyond it.
 
     >>> import sojourn as sj
     >>> paths = sj.Paths([[0, 0.4, 1.1, 0.9], [0, -0.2]], dt=0.5)
@@ -40,6 +41,7 @@ class Paths(Summary, Sequence[Array]):
         time_unit: str = "",
         unit: str = "",
         notes: Iterable[str] = (),
+        threshold: ExprLike = None,
     ) -> None:
         found = arrange(frame_table(arrays), dt=dt) if is_frame(arrays) else {}
         arrays, dt = found.get("arrays", arrays), found.get("dt", dt)
@@ -58,6 +60,7 @@ class Paths(Summary, Sequence[Array]):
         self.time_unit: str = time_unit or found.get("time_unit", "")
         self.unit: str = unit or found.get("unit", "")
         self.notes = (*found.get("notes", ()), *notes)
+        self.threshold = None if threshold is None else finite(threshold, "the threshold")
 
     @classmethod
     def from_frame(cls, frame: Any, dt: ExprLike = None, **layout: Any) -> Paths:
@@ -89,7 +92,8 @@ class Paths(Summary, Sequence[Array]):
         """Each trial up to and including its first sample at or above the threshold."""
         level = finite(threshold, "the threshold")
         firsts = ((trial, int(np.argmax(trial >= level))) for trial in self)
-        return self._with([trial[: i + 1] if trial[i] >= level else trial for trial, i in firsts])
+        trials = [trial[: i + 1] if trial[i] >= level else trial for trial, i in firsts]
+        return self._with(trials, threshold=self._lowest(level))
 
     def cut(self, threshold: ExprLike, reset: ExprLike, dead_time: ExprLike = 0) -> Paths:
         """Continuous traces cut into trials, each from the reset level to the threshold.
@@ -120,7 +124,8 @@ class Paths(Summary, Sequence[Array]):
         )
         if missed:
             note += f" {missed} crossings came before such a return, and end no trial."
-        return self._with(trials, names=None, start_times=0.0, notes=(*self.notes, note))
+        notes, end = (*self.notes, note), self._lowest(top)
+        return self._with(trials, names=None, start_times=0.0, notes=notes, threshold=end)
 
     def increment_variance(self, lag: int = 1) -> float:
         """The variance of increments over `lag` samples, per unit time; NaN if there are none."""
@@ -133,8 +138,11 @@ class Paths(Summary, Sequence[Array]):
             squares += float(changes @ changes)
         return (squares / count - (total / count) ** 2) / (lag * self.dt) if count else math.nan
 
+    def _lowest(self, threshold: float) -> float:
+        return threshold if self.threshold is None else min(threshold, self.threshold)
+
     def _with(self, trials: Sequence[Array], **changes: Any) -> Paths:
-        kept = ("names", "start_times", "time_unit", "unit", "notes")
+        kept = ("names", "start_times", "time_unit", "unit", "notes", "threshold")
         return Paths(trials, self.dt, **{key: getattr(self, key) for key in kept} | changes)
 
     def __len__(self) -> int:
@@ -155,6 +163,7 @@ class Paths(Summary, Sequence[Array]):
             ("trials", len(self)),
             ("samples", f"{sum(lengths)}, from {min(lengths)} to {max(lengths)} a trial"),
             ("dt", f"{self.dt:g} {self.time_unit}".strip()),
+            *([] if self.threshold is None else [("threshold", f"{self.threshold:g}")]),
             *(("note", note) for note in self.notes),
         ]
 

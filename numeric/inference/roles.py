@@ -8,17 +8,17 @@ import numpy as np
 
 from derive.errors import InputError
 from numeric.inference.clock import is_even
+from numeric.inference.extras import TELLING, extra_columns
 from numeric.inference.options import listed, option, quoted
 from numeric.inference.table import TIME_UNITS, Table
 
 Column: TypeAlias = str | int
 SUMMARIES = ("total", "totals", "sum", "mean", "average", "median", "sd", "std", "sem")
-_TELLING = 20  # rows: a trial this long does not rise at every step by chance
 
 
 class Roles(NamedTuple):
     time: int | None
-    trial: int | None
+    trial: list[int]  # empty unless the table is in long form
     values: list[int]
 
 
@@ -27,15 +27,14 @@ def assign_roles(
     layout: str | None,
     dt: float | None,
     time: Column | None,
-    trial: Column | None,
+    trial: Column | Sequence[Column] | None,
     value: Column | Sequence[Column] | None,
 ) -> Roles:
     """The roles that options name, then those that headings name, then those the numbers show."""
-    wanted = [value] if isinstance(value, str | int) else value or []
-    values = [table.find(name, "value") for name in wanted]
+    values, keys = _find_all(table, value, "value"), _find_all(table, trial, "trial")
     clock = None if time is None or time in ("none", "ignore") else table.find(time, "time")
-    label = None if trial is None else table.find(trial, "trial")
-    taken = {clock, label, *values}
+    label = keys[0] if keys else None
+    taken = {clock, *keys, *values}
     free = [i for i in range(len(table.columns)) if i not in taken]
     if clock is None and time != "none":
         clock = _only(table, "time", [i for i in free if table.headings[i].role == "time"])
@@ -59,18 +58,25 @@ def assign_roles(
         rest = [i for i in rest if i != clock]
     chosen = values or _value_columns(table, rest, label is not None, clock)
     ignored = [clock] if time == "ignore" and clock is not None else []
-    if unused := sorted({*rest, *counters, *ignored}.difference(chosen)):
+    # In long form, a column such as 'cell' may yet tell trials apart.
+    sources = [i for i in rest if label is not None and table.headings[i].is_source]
+    if unused := sorted({*rest, *counters, *ignored}.difference(chosen, sources)):
         table.notes.append(f"Columns not used: {listed([table.name(i) for i in unused])}.")
     if label is not None and len(chosen) > 1:
         raise InputError(f"Long form has one column of values. Give {option('value')} only one.")
-    return Roles(None if ignored else clock, label, chosen)
+    return Roles(None if ignored else clock, keys or ([] if label is None else [label]), chosen)
+
+
+def _find_all(table: Table, wanted: Column | Sequence[Column] | None, keyword: str) -> list[int]:
+    names = [wanted] if isinstance(wanted, str | int) else wanted or []
+    return [table.find(name, keyword) for name in names]
 
 
 def _only(table: Table, role: str, found: list[int]) -> int | None:
     if len(found) > 1 and not all(_is_copy(table, i, found[0]) for i in found[1:]):
         raise InputError(
             f"Columns {listed([table.name(i) for i in found])} could each be the {role}. "
-            f"Choose one with {option(role)}."
+            f"Choose {'one or more' if role == 'trial' else 'one'} with {option(role)}."
         )
     return found[0] if found else None
 
@@ -83,7 +89,8 @@ def _is_copy(table: Table, column: int, original: int) -> bool:
 
 def _is_unnamed_time(table: Table, free: list[int]) -> bool:
     """Whether the middle one of three columns in long form is the time."""
-    return len(table.columns) == 3 and 1 in free and table.headings[1].role is None
+    middle = table.headings[1]
+    return len(table.columns) == 3 and 1 in free and middle.role is None and not middle.is_source
 
 
 def _repeats(table: Table, column: int) -> bool:
@@ -113,7 +120,10 @@ def _is_empty(table: Table, column: int) -> bool:
 def _is_counter(table: Table, column: int) -> bool:
     """Whether a column numbers the rows or the samples."""
     values, heading = table.columns[column][:1000], table.headings[column]
-    unnamed = table.names is not None and column == 0 and not heading.word and not heading.unit
+    unnamed = table.names is not None and not heading.word and not heading.unit
+    # A sheet may leave columns empty on the left.
+    unnamed = unnamed and not np.isnan(values).all()
+    unnamed = unnamed and all(np.isnan(table.columns[i][:1000]).all() for i in range(column)[::-1])
     if column in table.labels or not (unnamed or heading.role == "index"):
         return False
     return np.array_equal(values, np.round(values))
@@ -140,7 +150,7 @@ def _unnamed_clock(table: Table, column: int, dt: float | None, ignored: bool) -
         return None
     if ignored or column in table.labels:
         return column if ignored else None
-    rising = len(values) >= _TELLING and bool(np.mean(np.diff(values[:1000]) > 0) > 0.99)
+    rising = len(values) >= TELLING and bool(np.mean(np.diff(values[:1000]) > 0) > 0.99)
     if table.headings[column].unit in TIME_UNITS or (
         is_even(values) and (dt is None or np.isclose(values[1] - values[0], dt, 0.3, 0))
     ):
@@ -160,12 +170,14 @@ def _value_columns(table: Table, rest: list[int], long: bool, clock: int | None)
         raise InputError(f"There is no column of values. Name one with {option('value')}.")
     names = listed([table.name(i) for i in rest])
     if long and len(rest) > 1:
-        numeric = [i for i in rest if i not in table.labels]
+        numeric = [i for i in rest if i not in table.labels and not table.headings[i].is_source]
         likely = [i for i in numeric if table.headings[i].role == "value"] or numeric
         if len(likely) != 1:
             raise InputError(f"Any of {names} could be the values. Choose with {option('value')}.")
         return likely
-    if extras := {i for i in rest if _is_remark(table, i, len(rest)) or _is_extra(table, i, clock)}:
+    extras = {i for i in rest if _is_remark(table, i, len(rest)) or _is_time(table, i, clock)}
+    numeric = [i for i in rest if i not in table.labels]
+    if extras := extras or extra_columns(table, numeric, clock is not None):
         return _value_columns(table, [i for i in rest if i not in extras], long, clock)
     units = {table.headings[i].unit.casefold() for i in rest}
     if len(units - {""}) > 1 and units & {"v", "mv", "uv", "μv", "pa", "na", "mm", "nm", "μm"}:
@@ -186,11 +198,11 @@ def _is_remark(table: Table, column: int, others: int) -> bool:
     return not (others == 2 and in_runs and 1 < len(labels) <= len(codes) / 2)
 
 
-def _is_extra(table: Table, column: int, clock: int | None) -> bool:
-    """Whether a column beside the trials summarises them, or repeats the time."""
+def _is_time(table: Table, column: int, clock: int | None) -> bool:
+    """Whether a column beside the trials repeats the time."""
     word = table.headings[column].word
     if clock is None or not re.fullmatch(r"time\d*|t\d*", word):
-        return word in SUMMARIES and len(table.columns) > 3
+        return False
     if word.startswith("time") and not _is_copy(table, column, clock):
         raise InputError(
             f"Column {quoted(table.name(column))} holds other times than "

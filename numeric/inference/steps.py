@@ -67,6 +67,13 @@ def _joined(parts: list[tuple[int, Array, Array]], dt: float) -> Steps:
 
 def stop_at(paths: Paths, threshold: float) -> tuple[Paths, list[str]]:
     """The trials that start below the threshold, each up to it, and what the user should know."""
+    remarks = []
+    if paths.threshold is not None and paths.threshold < threshold:
+        remarks.append(
+            f"The trials were already ended at {paths.threshold:g}, and say nothing of the way on "
+            f"to {threshold:g}. Lower {option('threshold')}, or cut the record there."
+        )
+        threshold = paths.threshold
     stopped = paths.until(threshold)
     kept = [i for i, trial in enumerate(stopped) if len(trial) > 1]
     if not kept:
@@ -75,7 +82,6 @@ def stop_at(paths: Paths, threshold: float) -> tuple[Paths, list[str]]:
             f"{min(trial[0] for trial in paths):g}. Raise {option('threshold')}. For paths that "
             "fall to a threshold, change their sign."
         )
-    remarks = []
     if len(kept) < len(paths):
         remarks.append(
             f"{len(paths) - len(kept)} trials start at or above the threshold, or have one "
@@ -92,8 +98,8 @@ def stop_at(paths: Paths, threshold: float) -> tuple[Paths, list[str]]:
             f"{len(spikes)} trials end in a jump far past the threshold, such as a spike. "
             "That sample was counted as an ordinary crossing, and its height is not used."
         )
-    names = [paths.names[i] for i in kept]
-    return paths._with(trials, names=names, start_times=paths.start_times[kept]), remarks
+    names, starts = [paths.names[i] for i in kept], paths.start_times[kept]
+    return stopped._with(trials, names=names, start_times=starts), remarks
 
 
 def check_lag(paths: Paths, lag: int) -> None:

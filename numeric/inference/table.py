@@ -14,6 +14,7 @@ from numeric.inference.options import listed, option, quoted
 
 Array: TypeAlias = NDArray[Any]
 
+MAX_TRIALS = 1_000_000
 TIME_UNITS = ("s", "ms", "us", "μs", "ns", "sec", "secs", "msec", "seconds", "min", "h")
 UNITS = (*TIME_UNITS, "v", "mv", "uv", "μv", "pa", "na", "m", "cm", "mm", "um", "μm", "nm", "a.u.")
 _ROLES = {
@@ -22,6 +23,10 @@ _ROLES = {
     "value": ("value", "values", "x", "y", "v", "vm", "voltage", "potential", "position", "signal"),
     "index": ("index", "sample", "step", "frame", "row", "unnamed0"),
 }
+_SOURCES = re.compile(
+    "(cell|neuron|animal|mouse|rat|subject|participant|slice|file|recording|session|experiment)"
+    "(id|no|nr|num|number|index|name)?"
+)
 _BRACKETED = re.compile(r"(.*?)[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(.+)[_ /,.]([^_ /,.]+)")
 _MAX_HEADING = 200
@@ -55,6 +60,11 @@ class Heading(NamedTuple):
         if not self.word and self.unit in TIME_UNITS:
             return "time"
         return next((role for role, words in _ROLES.items() if self.word in words), None)
+
+    @property
+    def is_source(self) -> bool:
+        """Whether the word names what was recorded, such as a cell, which no trial spans."""
+        return bool(_SOURCES.fullmatch(self.word))
 
 
 @dataclass

@@ -27,7 +27,7 @@ Text = str | None
 
 
 def command(
-    file: Annotated[Path, Argument(help="CSV, TSV (also gzipped), xlsx, npy, npz or ABF.")],
+    file: Annotated[Path, Argument(help="CSV, TSV, ATF (also gzipped), xlsx, npy, npz or ABF.")],
     threshold: Annotated[str, Option(help="The level at which a trial ends.")],
     origin: Annotated[
         Text, Option(help="Where paths start: the reset level, or 0, or else where trials do.")
@@ -58,7 +58,9 @@ def command(
     dt: Annotated[Text, Option(help="The time step, if the file has no times.")] = None,
     layout: Annotated[Text, Option(help="columns, rows or long.")] = None,
     time: Annotated[Text, Option(help="The time column: a name, a number, none or ignore.")] = None,
-    trial: Annotated[Text, Option(help="The column that names the trial.")] = None,
+    trial: Annotated[
+        list[str] | None, Option(help="A column that names the trial; may be repeated.")
+    ] = None,
     value: Annotated[list[str] | None, Option(help="A column of values; may be repeated.")] = None,
     gaps: Annotated[str, Option(help="At a gap in a trial: error or split.")] = "error",
     missing: Annotated[list[str] | None, Option(help="A mark for a missing value.")] = None,
@@ -85,7 +87,7 @@ def command(
         dt,
         layout=layout,
         time=time,
-        trial=trial,
+        trial=trial or None,
         value=value or None,
         gaps=gaps,
         threshold=None if reset is None else top,
@@ -101,6 +103,9 @@ def command(
         max_bytes=max_bytes,
     )
     notes = list(paths.notes)
+    if whole_record and reset is not None:
+        whole_record = False
+        notes.append("--whole-record changes nothing here: cut trials end at the threshold.")
     source: Any = origin or reset or _usual_origin(paths, top, notes)
     found = infer(
         paths, top, origin=source, lag=lag, levels=level or None, pieces=pieces, seed=seed
@@ -112,7 +117,7 @@ def command(
                 warnings.simplefilter("ignore", AccuracyWarning)  # they are in the result too
                 used = paths if whole_record else found.paths
                 fitted = fit(model, used, guess=start, lag=lag, method=method)
-            remarks += fitted.warnings
+            remarks += [text for text in fitted.warnings if text not in remarks]
         goodness = goodness_of_fit(fitted or model, found)
     except (ModelError, AccuracyError) as error:
         if drift or noise:

@@ -40,7 +40,7 @@ def read_paths(
     *,
     layout: str | None = None,
     time: Column | None = None,
-    trial: Column | None = None,
+    trial: Column | Sequence[Column] | None = None,
     value: Column | Sequence[Column] | None = None,
     gaps: str = "error",
     threshold: ExprLike = None,
@@ -55,14 +55,15 @@ def read_paths(
     channel: int | None = None,
     max_bytes: int = MAX_BYTES,
 ) -> Paths:
-    """Read trials from CSV or TSV (also gzipped), xlsx, npy, npz, ABF or a pandas frame.
+    """Read trials from CSV, TSV or ATF (also gzipped), xlsx, npy, npz, ABF or a pandas frame.
 
     Options are needed only where the file is ambiguous, and the error then names the one to give.
 
     - `dt`: the time step, where there is no time column.
     - `layout`: "columns" or "rows" (one a trial), or "long" (trial, time, value).
     - `time`, `trial`, `value`: columns, by name or by number from 1. `time="none"` says that no
-      column is the time, and `time="ignore"` sets that column aside.
+      column is the time, and `time="ignore"` sets that column aside. `trial` and `value` may be
+      lists.
     - `gaps="split"`: make a trial of each unbroken stretch. `missing`: more marks for no value.
     - `threshold`, `reset`, `dead_time`: cut a continuous trace, as `Paths.cut` does.
     - `delimiter`, `decimal`, `encoding`, `skip` (lines at the top), `sheet`, `channel` (from 0).
@@ -99,7 +100,8 @@ def read_paths(
             paths = read_abf(Path(file), channel=channel, continuous=reset is not None, limit=limit)
             stored = paths.dt
         elif kind == "text":
-            table = read_text(Path(file), delimiter=delimiter, encoding=encoding, **cells)
+            cells |= {"delimiter": delimiter, "encoding": encoding, "ragged": layout == "rows"}
+            table = read_text(Path(file), **cells)
         elif kind == "xlsx":
             table = read_workbook(Path(file), sheet=sheet, **cells)
         elif kind == "npy":

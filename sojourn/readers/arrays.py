@@ -9,9 +9,9 @@ import numpy as np
 
 from derive.errors import InputError
 from numeric.inference.clock import is_even
-from numeric.inference.layout import MAX_TRIALS, runs_along_rows
 from numeric.inference.options import listed, option, quoted
-from numeric.inference.table import Array, Heading, Table
+from numeric.inference.rows import runs_along_rows
+from numeric.inference.table import MAX_TRIALS, Array, Heading, Table
 from sojourn.readers.limits import check_archive, check_size
 
 

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from derive.errors import InputError
-from numeric.inference.layout import MAX_TRIALS
 from numeric.inference.options import option, quoted
-from numeric.inference.table import Array, Table
+from numeric.inference.table import MAX_TRIALS, Array, Table
 from sojourn.readers.limits import check_size
 
 MISSING = frozenset({"", "na", "nan", "-nan", "n/a", "#n/a", "null", "none", "<na>"})
 _SPELLING = str.maketrans("−–\xa0\u202f\u2009－．０１２３４５６７８９", "--   -.0123456789")
+_TOP = 100  # lines in which stray text may belong to a preamble
 _MAX_NUMBER = 400  # characters
 _NUMBERS = {
     mark: re.compile(
@@ -145,6 +145,8 @@ class TableBuilder:
             remedy = f"The decimal mark was taken to be {self.decimal!r}: check {option('decimal')}"
         elif column == 0:
             remedy += ", or start the line with # to leave it out"
+        if not self._starts[-1] and line <= _TOP:
+            remedy += f". If the table starts lower down, pass over the top with {option('skip')}"
         raise InputError(
             f"There is text among the numbers: {quoted(cell.strip())} at {self.row_word} {line}, "
             f"column {name}. {remedy}."

@@ -4,12 +4,16 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from derive.errors import InputError
+from numeric.inference.clock import is_even
 from numeric.inference.options import option, quoted
 from numeric.inference.table import UNITS, Heading
 from sojourn.readers.cells import is_comment, is_number
 
 HEAD_ROWS = 1000  # the numbers must start within this many rows
+_LEAST_TIMES = 5  # fewer values may be evenly spaced by chance
 _PEEK = 50  # cells of a row that decide its kind
 
 
@@ -61,6 +65,18 @@ def find_preamble(rows: Sequence[Sequence[Any]], missing: frozenset[str]) -> Pre
     return Preamble(names, length, data, notes)
 
 
+def atf_records(lines: Sequence[str]) -> int:
+    """The number of lines above the headings of an Axon Text File; 0 for any other file."""
+    if len(lines) < 3 or not re.match(r'"?ATF"?[\s,;]+"?\d', lines[0]):
+        return 0
+    counts = re.match(r'\W*(\d{1,4})"?[\s,;]+"?\d', lines[1])
+    if not counts:
+        return 0
+    # An edited file may have fewer records than it declares.
+    declared = lines[2 : 2 + int(counts[1])]
+    return 2 + next((i for i, line in enumerate(declared) if "=" not in line), len(declared))
+
+
 def _text(cell: Any) -> str:
     return cell.strip() if isinstance(cell, str) else f"{cell:.15g}"
 
@@ -95,8 +111,10 @@ def _is_data(rows: Sequence[_Row], index: int) -> bool:
 
 
 def _is_numbered_header(row: _Row, following: Sequence[_Row]) -> bool:
-    """Whether a row numbers the trials: 'time,1,2,3', or the '0,1,2,3' that pandas writes."""
+    """Whether a row numbers the columns: 'time,1,2,3', the '0,1,2,3' of pandas, or times."""
     cells = [_text(cell) for cell in row.cells[: row.width]]
+    if _is_row_of_times(cells):
+        return True
     if row.kinds[0] == "T":
         return Heading.of(cells[0]).role in ("time", "index")
     numbers = cells[1:] if not cells[0] else cells
@@ -114,6 +132,19 @@ def _is_numbered_header(row: _Row, following: Sequence[_Row]) -> bool:
     is_clock = b > a and abs((c - b) - (b - a)) < 0.1 * (b - a)
     fractions = any(mark in _text(cell) for r in following for cell in r.cells for mark in ".,")
     return fractions and not is_clock and len(cells) > 3
+
+
+def _is_row_of_times(cells: Sequence[str]) -> bool:
+    """Whether even times follow a corner that is blank, or heads the names of trials."""
+    filled = [cell for cell in cells[:_PEEK] if cell]
+    named = bool(filled) and Heading.of(filled[0]).role == "trial"
+    if cells[0] and not named:
+        return False
+    try:
+        times = np.array([float(cell.replace(",", ".")) for cell in filled[named:]])
+    except ValueError:
+        return False
+    return len(times) >= _LEAST_TIMES and is_even(times)
 
 
 def _is_damaged(row: _Row, width: int, has_heading: bool) -> bool:

@@ -18,7 +18,8 @@ from numeric.inference.options import choose, option, quoted
 from numeric.inference.table import Table
 from sojourn.readers.cells import TableBuilder, is_comment, is_number, number
 from sojourn.readers.limits import MAX_LINE, check_unpacked
-from sojourn.readers.preamble import HEAD_ROWS, find_preamble
+from sojourn.readers.preamble import HEAD_ROWS, atf_records, find_preamble
+from sojourn.readers.spaces import BlankCells
 
 BLOCK = 2**20  # characters
 _MARKS = (
@@ -49,8 +50,9 @@ def read_text(
     skip: int,
     missing: frozenset[str],
     limit: int,
+    ragged: bool,
 ) -> Table:
-    """The table in a text file."""
+    """The table in a text file. `ragged` says that rows may end early, as trials do."""
     choose(decimal, "decimal mark", (None, ".", ","))
     delimiter = _WORDS.get(delimiter or "", delimiter)
     if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n.-+0123456789'):
@@ -63,7 +65,11 @@ def read_text(
         with _decoded(stream, encoding) as text:
             blocks = _blocks(text)
             head = _head(blocks, skip)
-            return _parse(head, blocks, skip, delimiter, decimal, missing, limit)
+            records = 0 if skip else atf_records(head)
+            table = _parse(head, blocks, skip + records, delimiter, decimal, missing, limit, ragged)
+    if records:
+        table.notes.insert(0, f"Skipped the {records} lines that open an Axon text file.")
+    return table
 
 
 def _check_gzip(stream: IO[bytes], raw: IO[bytes], limit: int) -> None:
@@ -167,6 +173,7 @@ def _parse(
     decimal: str | None,
     missing: frozenset[str],
     limit: int,
+    ragged: bool,
 ) -> Table:
     top = head[skip : skip + HEAD_ROWS]
     delimiter = given or _find_delimiter(top)
@@ -177,14 +184,24 @@ def _parse(
         lone = preamble.length and preamble.names is None and "," not in top[preamble.length - 1]
         names = [top[preamble.length - 1]] if lone and top[preamble.length - 1].strip() else None
         if _is_one_column_with_commas(top[preamble.length :], preamble.names or names):
-            return _parse(head, blocks, skip, ";", ",", missing, limit)
+            return _parse(head, blocks, skip, ";", ",", missing, limit, ragged)
     builder = TableBuilder(preamble.names, preamble.first_rows, missing, limit)
     builder.decimal = decimal
     line = skip + preamble.length + 1
+    blanks = None
+    if delimiter == " ":
+        header = next((text for text in reversed(top[: preamble.length]) if text.strip()), "")
+        blanks = BlankCells(header, top[preamble.length :], builder.width, ragged)
     for lines in itertools.chain([head[line - 1 :]], blocks):
         if builder.decimal is None:
             builder.decimal = _find_decimal(lines, delimiter, builder, line)
-        if not _add_quickly(builder, lines, line, delimiter):
+        # If no early line fills the header, a later one that does must not pass unchecked.
+        plain = blanks is None or blanks.most == builder.width
+        added = plain and _add_quickly(builder, lines, line, delimiter)
+        if not added and blanks is not None:
+            lines = blanks.filled(lines, line)
+            added = _add_quickly(builder, lines, line, delimiter)
+        if not added:
             builder.add_rows(enumerate((_split(text, delimiter) for text in lines), line))
         line += len(lines)
     return builder.table(preamble.notes)

@@ -55,3 +55,14 @@ def test_jumps(clean):
     jumps = -0.4 * (np.random.default_rng(3).random(clean.shape) < 3e-4)
     assert "standard deviations" in inferred(clean + jumps.cumsum(axis=1))[1]
     assert "standard deviations" not in inferred(clean)[1]
+
+
+@pytest.mark.parametrize("smoothing", [1, 4])
+def test_the_table_is_right_under_measurement_noise(recorded, smoothing):
+    trials = np.array(recorded(lambda x: (13 - x) / 20, trials=200, dt=0.1, t_max=150, seed=4))
+    white = np.random.default_rng(5).normal(0, 0.3, trials.shape)
+    error = sum(np.roll(white, shift, axis=1) for shift in range(smoothing)) / np.sqrt(smoothing)
+    lags = sj.infer(sj.Paths(trials + error, 0.1), 15).lags
+    exact = 1 + 1.8 / np.maximum(lags.lags, smoothing)
+    assert lags.lags[-1] >= 100
+    assert np.all(np.abs(lags.variance - exact) < lags.upper - lags.lower)  # 4 standard errors

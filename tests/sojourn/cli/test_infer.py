@@ -95,3 +95,13 @@ def test_parts_can_be_plotted(samples):
     assert line.get_ydata() == pytest.approx(found.drift(line.get_xdata()))
     for part in (found.paths, found.noise_curve, found.lags, found.excursions):
         assert sj.plot(part, Figure().subplots()).lines
+
+
+def test_the_whole_record_of_a_cut_trace_holds_no_spikes(run, samples, tmp_path):
+    trials = [trial for trial in sj.Paths(samples.T, DT).until(1) if trial[-1] >= 1]
+    np.save(tmp_path / "trace.npy", np.concatenate([[*trial[:-1], 9] for trial in trials]))
+    cut = ["--threshold", 1, "--reset", 0, "--dt", DT, "--whole-record", "--json"]
+    report = json.loads(run("infer", tmp_path / "trace.npy", *cut).out)
+    fit = report["fit"]
+    assert abs(fit["params"]["sigma"] - 1) < 4 * fit["stderr"]["sigma"] < 0.1
+    assert not fit["whole_record"] and "--whole-record" in report["notes"][-1]
