@@ -10,11 +10,13 @@ import sympy as sp
 from derive.calculus.inversion import MAX_BRANCHES, NoInverse, in_terms_of
 from derive.calculus.kinks import weak_derivative
 from derive.calculus.real_model import RealModel
+from derive.diffusion.singularities import singularities
 from derive.errors import InputError, ModelError
 from derive.expressions import ExprLike, as_expr, as_symbol, derivative
 from derive.result import Requirement, Result
 from derive.steps import Step, Steps, equation
 from derive.symbolic.algebra import Undecided, tidy
+from derive.symbolic.cases import Cases
 from derive.symbolic.identity import is_zero
 from derive.symbolic.integration import antiderivative
 from derive.symbolic.kinks import LINE, Interval
@@ -68,8 +70,8 @@ def _eliminated(parts: sp.Tuple, F: sp.Expr, x: sp.Symbol, y: sp.Symbol) -> sp.T
         branches = list(islice(in_terms_of(parts, F, x, y), MAX_BRANCHES + 1))
     except NoInverse:
         raise ModelError(
-            f"Cannot solve y = {F} for {x} in closed form. Give the solution as inverse=, "
-            "or keep the coefficients in the old variable with ito."
+            f"Cannot solve y = {F} for {x} in closed form. Give {x} in terms of the new state as "
+            "inverse=, or keep the coefficients in the old variable with ito."
         ) from None
     # A branch on which the model is not real lies outside its domain.
     first, *others = [branch for branch in branches if not branch.has(sp.I)] or branches
@@ -126,8 +128,8 @@ def lamperti_map(sde: SDE) -> Result:
 def _edges(noise: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
     try:
         return zeros(noise, x, -sp.oo, sp.oo)
-    except Undecided:
-        return []
+    except Undecided:  # too many, or with no formula: those near 0 will do
+        return [s.point for s in singularities(sp.S.Zero, noise, x, LINE, Cases()).found]
 
 
 def _placing_zeros(noise: sp.Expr, x: sp.Symbol, time: sp.Symbol) -> list[sp.Symbol]:

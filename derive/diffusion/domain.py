@@ -1,19 +1,25 @@
 """The interval on which a model is solved, and what that asks of its parameters."""
 
+import contextlib
 from itertools import pairwise
 
 import sympy as sp
 
-from derive.diffusion.singularities import Singularity, is_real, singularities
+from derive.diffusion.guards import has_no_zero
+from derive.diffusion.singularities import Singularity, Suspect, is_real, singularities
 from derive.errors import ModelError
 from derive.result import Requirement
-from derive.symbolic.algebra import coefficients, factor, linear
+from derive.symbolic.algebra import Undecided, factor, linear
 from derive.symbolic.cases import Cases, Decisions, Impossible
 from derive.symbolic.kinks import LINE, Interval
+from derive.symbolic.periodic import Lattice
 from derive.symbolic.signs import NONZERO, POSITIVE, Signs, relation
 from derive.symbolic.substitution import at
+from derive.symbolic.zero_search import ROUNDED_DIGITS
+from derive.symbolic.zeros import zero_set
 
 _KEEP_AWAY = "Choose ends between such points; an end may be one, if it is given as that point."
+_NUDGE = sp.Rational(1, 10**12)
 
 
 class Domain:
@@ -49,17 +55,23 @@ class Domain:
         numeric = Interval(
             *(e if e.is_number else side for e, side in zip(stated, LINE, strict=True))
         )
-        found, quadratics = singularities(drift, noise, x, numeric, self.cases)
-        self.singular_points = [singularity.point for singularity in found]
+        marks = [point for point in (anchor, *ends) if point is not None and not point.is_infinite]
+        found, self.unplaced, endless = singularities(drift, noise, x, numeric, self.cases, marks)
+        self._is_open = None in ends
         widest = self._component(found, ends, anchor)
+        neighbours = self._place_waves((*marks, sp.S.Zero)[0], numeric)
+        found += [s for side in neighbours for s in side]
+        self.singular_points = [singularity.point for singularity in found]
+        self.rounded_points = [singularity.point for singularity in found if not singularity.exact]
         self.lower, self.upper = (
-            self._natural_end(widest, index, anchor) if end is None else end
+            self._natural_end(widest, index, neighbours[index]) if end is None else end
             for index, end in enumerate(ends)
         )
         for singularity in found:
             self._keep_outside(singularity, widest)
-        for quadratic in quadratics:
-            self._keep_zeros_outside(quadratic)
+        for (part, _, cause), end in endless:
+            if end in (self.lower, self.upper):
+                raise ModelError(f"{part} has zeros all the way to {end}, so {cause}. {_KEEP_AWAY}")
         # Signs found anywhere in the span hold for every admissible value of a symbolic end.
         self.span = Interval(
             *(
@@ -84,6 +96,48 @@ class Domain:
         self.given += ((expression, signs),)
         self.requirements.append(Requirement(relation(expression, signs), message))
 
+    def keep_clear(self, suspects: list[Suspect], interval: Interval) -> None:
+        """Demand of the values given later that none of the suspects vanish in the interval."""
+        remedy = "Put the values into the model with subs." if self._is_open else _KEEP_AWAY
+        for suspect in suspects:
+            condition = has_no_zero(suspect, self.x, interval, self.singular_points, self.cases)
+            message = f"{suspect.part} vanishes in the interval, so {suspect.cause}. "
+            requirement = Requirement(condition, message + remedy)
+            if condition is sp.false:
+                raise ModelError(requirement.message)
+            if condition is not sp.true and all(condition != r[0] for r in self.requirements):
+                self.requirements.append(requirement)
+
+    def keep_finite(self, rate: sp.Expr) -> None:
+        """Demand the same of the poles of a rate that is to be integrated."""
+        ends = Interval(self.lower, self.upper)
+        suspects = singularities(rate, sp.S.One, self.x, self.span, self.cases, ends).unplaced
+        cause = "the rate is infinite or not real"
+        self.keep_clear([suspect._replace(cause=cause) for suspect in suspects], ends)
+
+    def _place_waves(
+        self, centre: sp.Expr, whole: Interval
+    ) -> tuple[list[Singularity], list[Singularity]]:
+        """The zeros below and above the centre of a wave such as cos(k x), taking k as positive."""
+        sides: tuple[list[Singularity], list[Singularity]] = ([], [])
+        for suspect in [s for s in self.unplaced if self._is_open and s.span == whole]:
+            with contextlib.suppress(Undecided):
+                zeros = zero_set(suspect.part, self.x)
+                lattices = [zero for zero in zeros if isinstance(zero, Lattice)]
+                indices = [lattice.position(centre) for lattice in lattices]
+                if lattices != zeros or not all(n.is_number for n in indices):
+                    continue
+                for lattice, n in zip(lattices, indices, strict=True):
+                    rate = sp.pi / lattice.period
+                    way = -1 if self.cases.known(rate) <= {-1, 0} else 1
+                    message = f"The formula takes {way * rate} as positive. Use subs first."
+                    self.require(way * rate, POSITIVE, message)
+                    nearest = (sp.ceiling(n) - 1, sp.floor(n) + 1)[::way]
+                    for side, step in zip(sides, nearest, strict=True):
+                        side.append(Singularity(lattice.point(step), suspect.cause))
+                self.unplaced.remove(suspect)
+        return sides
+
     def _require_finite_coefficients(self) -> None:
         powers = self.drift.atoms(sp.Pow) | self.noise.atoms(sp.Pow)
         for power in sorted(powers, key=sp.default_sort_key):
@@ -97,7 +151,7 @@ class Domain:
         self, found: list[Singularity], ends: tuple[sp.Expr | None, ...], anchor: sp.Expr | None
     ) -> Interval:
         """The stretch between numeric singular points that holds the interval."""
-        points = sorted(point for point, _ in found if point.is_number)
+        points = sorted(s.point for s in found if s.point.is_number)
         known = self.cases.known
 
         def may_hold(part: Interval) -> bool:
@@ -108,16 +162,21 @@ class Domain:
             return all(1 in known(gap) for gap in gaps)
 
         def is_valid(part: Interval) -> bool:
-            return self._is_valid_at(_overlap(part, ends).inside)
+            return self.is_valid_at(_overlap(part, ends).inside)
 
         parts = [Interval(*pair) for pair in pairwise([-sp.oo, *points, sp.oo])]
         possible = [part for part in parts if may_hold(part)]
         if not possible:
             raise self._refusal(next(s for s in found if s.point == anchor))
+        fixed = [end for end in ends if end is not None and end.is_number]
+        possible = [p for p in possible if all(p.lower <= e <= p.upper for e in fixed)] or possible
         valid = [part for part in possible if is_valid(part)] or possible
         return next((part for part in valid if part.upper > 0), valid[-1])
 
-    def _is_valid_at(self, point: sp.Expr) -> bool:
+    def is_valid_at(self, point: sp.Expr) -> bool:
+        """False if the model is seen not to be real at the point."""
+        if any(at(part, self.x, point) is sp.nan for part in (self.drift, self.noise)):
+            point += _NUDGE  # 0/0, as for sin(x)/x
         # Parameters are usually positive: sqrt(c x) is meant for x > 0.
         typical = {s: sp.S.One for s in self.noise.free_symbols - {self.x} if not s.is_nonpositive}
         noise = at(self.noise, self.x, point)
@@ -126,7 +185,7 @@ class Domain:
             noise = noise.xreplace(typical)
         return is_real(at(self.drift, self.x, point)) and is_real(noise)
 
-    def _natural_end(self, widest: Interval, index: int, anchor: sp.Expr | None) -> sp.Expr:
+    def _natural_end(self, widest: Interval, index: int, waves: list[Singularity]) -> sp.Expr:
         """A symbolic singular point ends the side on which its factor, as written, is positive."""
         sums = sorted(self.noise.atoms(sp.Add) | self.drift.atoms(sp.Add), key=sp.default_sort_key)
         for line in filter(None, (linear(part, self.x) for part in sums)):
@@ -134,7 +193,11 @@ class Domain:
             is_symbolic = point in self.singular_points and not point.is_number
             if is_symbolic and inward == (1, -1)[index] and widest[index].is_infinite:
                 return point
-        return widest[index]
+        end = widest[index]
+        for point in (singularity.point for singularity in waves):
+            if end.is_infinite or self.cases.known(point - end) == {(1, -1)[index]}:
+                end = point
+        return end
 
     def _refusal(self, singularity: Singularity) -> ModelError:
         point = singularity.point
@@ -147,12 +210,16 @@ class Domain:
         point = singularity.point
         if point in (self.lower, self.upper):
             return
+        gaps = (abs(end - point) for end in (self.lower, self.upper) if end.is_number)
+        if not singularity.exact and any(g < abs(point) / 10 ** (ROUNDED_DIGITS - 1) for g in gaps):
+            raise self._refusal(singularity)  # it may be on either side of that end
         above, below = self.cases.known(point - self.lower), self.cases.known(self.upper - point)
         if {-1} in (above, below):
             return
         if above == below == {1}:
             raise self._refusal(singularity)
-        message = f"The formula is for an interval on one side of {self.x} = {point}, "
+        shown = point if singularity.exact else f"{float(point):.6g}"
+        message = f"The formula is for an interval on one side of {self.x} = {shown}, "
         message += f"where {singularity.cause}. {_KEEP_AWAY}"
         if above == {1} or (point.is_number and point >= widest.upper):
             self.require(point - self.upper, POSITIVE, message)
@@ -163,26 +230,11 @@ class Domain:
                 Requirement((point < self.lower) | (point > self.upper), message)
             )
 
-    def _keep_zeros_outside(self, quadratic: sp.Expr) -> None:
-        c, b, a = coefficients(quadratic, self.x, 2) or []
-        ends = [(end, side) for end, side in ((self.lower, -1), (self.upper, 1))]
-        values = [a if end.is_infinite else at(quadratic, self.x, end) for end, _ in ends]
-        slopes = [a * side if end.is_infinite else 2 * a * end + b for end, side in ends]
-        # It has one sign at both ends, and at its turning point too if that lies between them.
-        same_sign = values[0] * values[1] > 0
-        if any(end.is_infinite for end, _ in ends):
-            outward = [b * side * c >= 0 for end, side in ends if end.is_infinite]
-            lines = [v * c > 0 for v, (end, _) in zip(values, ends, strict=True) if end.is_finite]
-            same_sign |= sp.And(sp.Eq(a, 0), *outward, *lines)
-        safe = same_sign & (((4 * a * c - b**2) * a * values[0] > 0) | (slopes[0] * slopes[1] >= 0))
-        message = f"{quadratic} vanishes in the interval, so the model is singular. {_KEEP_AWAY}"
-        self.requirements.append(Requirement(safe, message))
-
     def _require_noise(self) -> None:
         message = "The noise must be real and not zero in the interval. Check its parameters."
         inside = Interval(self.lower, self.upper).inside
         inside = self.span.inside if not inside.is_number else inside
-        if not self._is_valid_at(inside):
+        if not self.is_valid_at(inside):
             raise ModelError(
                 f"The drift or noise is not real at {self.x} = {inside}, inside the interval. "
                 "Choose ends between which the model is defined."

@@ -109,9 +109,9 @@ class Green:
         return value + self.solution(smooth)
 
     def _refuse_poles(self, rate: sp.Expr) -> None:
-        for point, _ in singularities(
-            rate, sp.S.One, self.x, self.diffusion.span, self.cases
-        ).found:
+        ends = (self.lower, self.upper)
+        poles = singularities(rate, sp.S.One, self.x, self.diffusion.span, self.cases, ends)
+        for point, _, _ in poles.found:
             gaps = (point - self.lower, self.upper - point)
             if all(self.cases.sign(gap) > 0 for gap in gaps):
                 raise ModelError(

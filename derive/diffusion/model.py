@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -11,6 +12,7 @@ import sympy as sp
 from derive.diffusion.domain import Domain
 from derive.errors import ModelError
 from derive.expressions import real_symbols, substitute, symbols_by_name
+from derive.result import Requirement
 from derive.symbolic.algebra import Undecided, expand, factor, merge_powers
 from derive.symbolic.asymptotics import tail
 from derive.symbolic.cases import Cases, Impossible
@@ -29,7 +31,10 @@ MAX_ROOT = 2000
 
 
 class Setting:
-    """A model and an interval, translated into real symbols; `outward` translates back."""
+    """A model and an interval, translated into real symbols; `outward` translates back.
+
+    A `local` question does not need the model to be regular on all of the interval.
+    """
 
     def __init__(
         self,
@@ -38,6 +43,7 @@ class Setting:
         *,
         anchor: sp.Expr | None = None,
         others: tuple[sp.Expr, ...] = (),
+        local: bool = False,
     ) -> None:
         sde.require_scalar("This method")
         stated = [part for part in (*ends, anchor) if part is not None]
@@ -54,7 +60,9 @@ class Setting:
         self.levels = [self.inward(other) for other in others if other.is_Symbol]
         lower, upper, anchor = (p if p is None else self.inward(p) for p in (*ends, anchor))
         drift, noise = self.inward(sde.drift), self.inward(sde.noise)
-        self.domain = Domain(drift, noise, self.x, (lower, upper), anchor)
+        self.domain = domain = Domain(drift, noise, self.x, (lower, upper), anchor)
+        if not local:
+            domain.keep_clear(domain.unplaced, Interval(domain.lower, domain.upper))
 
     def public(self, expression: sp.Basic) -> sp.Expr:
         """The expression with one symbol for each name."""
@@ -66,6 +74,9 @@ class Setting:
     def outward(self, expression: sp.Basic) -> sp.Expr:
         back = {twin: symbol for symbol, twin in self._real.items()}
         return replaced(to_hypergeometric(expression), back)
+
+    def outward_requirements(self, requirements: Iterable[Requirement]) -> tuple[Requirement, ...]:
+        return tuple(r._replace(condition=self.outward(r.condition)) for r in requirements)
 
 
 class End(NamedTuple):
@@ -166,6 +177,12 @@ class Diffusion:
 
     def tail(self, integrand: sp.Expr, end: End) -> int:
         """0 if the integral converges at the end, else its sign. May raise Undecided."""
+        if end.point in self.setting.domain.rounded_points:
+            raise ModelError(
+                f"The model is singular near {self.x} = {float(end.point):.6g}, a point with no "
+                "known closed form, so what paths do there cannot be derived. Give an end short "
+                "of it, with Exit if it is below a threshold."
+            )
         return tail(integrand, self.x, *end, self.cases)
 
     def towards(self, integrand: sp.Expr, end: End) -> sp.Expr:

@@ -1,74 +1,156 @@
 """The points that a diffusion cannot be followed through: where the noise vanishes, or a
 coefficient is infinite or stops being real."""
 
+import contextlib
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-import mpmath
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from derive.symbolic.algebra import Undecided, coefficients
+from derive.symbolic.algebra import Undecided, factor
 from derive.symbolic.asymptotics import limit, tail
 from derive.symbolic.cases import Cases
+from derive.symbolic.identity import is_zero
 from derive.symbolic.kinks import Interval, pieces
+from derive.symbolic.periodic import CIRCULAR, Lattice
 from derive.symbolic.substitution import at
-from derive.symbolic.zeros import singular_parts, zeros
+from derive.symbolic.zero_search import rounded, scan, vanishes_at
+from derive.symbolic.zeros import singular_parts, zero_set
 
-SCAN_POINTS = 600
 NO_NOISE = "the noise vanishes"
 NO_VALUE = "the drift or noise is infinite or not real"
+RECURRING = 8  # zeros of a wave seen by search, from which it is taken to have them for ever
 
 
 class Singularity(NamedTuple):
     point: sp.Expr
     cause: str
+    exact: bool = True  # else rounded, so that nothing can be derived about the model there
+
+
+class Suspect(NamedTuple):
+    """An expression whose zeros in a span may be singular."""
+
+    part: sp.Expr
+    span: Interval
+    cause: str
 
 
 class Singularities(NamedTuple):
     found: list[Singularity]
-    quadratics: list[sp.Expr]  # with symbolic coefficients, whose zeros are singular if real
+    unplaced: list[Suspect]  # their zeros move with the parameters, by no known formula
+    endless: list[tuple[Suspect, sp.Expr]]  # with an infinite end towards which their zeros recur
 
 
 def singularities(
-    drift: sp.Expr, noise: sp.Expr, x: sp.Symbol, within: Interval, cases: Cases
+    drift: sp.Expr,
+    noise: sp.Expr,
+    x: sp.Symbol,
+    within: Interval,
+    cases: Cases,
+    landmarks: Sequence[sp.Expr] = (),
 ) -> Singularities:
-    """The singular points, including all those in the interval."""
+    """The singular points in the interval; of many, those nearest to its ends and the landmarks."""
+    marks = [point for point in dict.fromkeys((*landmarks, *within)) if not point.is_infinite]
     found: dict[sp.Expr, Singularity] = {}
-    quadratics: list[sp.Expr] = []
-    for coefficient in (noise, drift):
+    unplaced: list[Suspect] = []
+    endless: list[tuple[Suspect, sp.Expr]] = []
+    for suspect in _suspects(drift, noise, x, within, cases):
+        zeros = _zeros(suspect.part, x, suspect.span, marks)
+        singular = []
+        for zero, exact in zeros.points.items():
+            gaps = (zero - suspect.span.lower, suspect.span.upper - zero)
+            if exact and any(cases.known(gap) == {-1} for gap in gaps):
+                continue
+            point = next((mark for mark in marks if _coincide(zero, mark)), zero)
+            is_sure = point in found or suspect.cause == NO_NOISE or not exact
+            if is_sure or not _passable(drift, noise, x, point, cases):
+                if point.has(sp.CRootOf):  # it holds a symbol x, which substitution would reach
+                    point, exact = rounded(float(point)), False
+                found.setdefault(point, Singularity(point, suspect.cause, exact))
+                singular.append(zero)
+        if not zeros.placed:
+            harmless = [zero for zero in zeros.points if zero.is_number and zero not in singular]
+            unplaced += _split(suspect, harmless)
+        if zeros.recur:
+            numbers = [zero for zero in zeros.points if zero.is_number]
+            outermost = zip((min(numbers), max(numbers)), suspect.span, strict=True)
+            endless += [(suspect, end) for z, end in outermost if end.is_infinite and z in singular]
+    return Singularities(list(found.values()), unplaced, endless)
+
+
+def _suspects(
+    drift: sp.Expr, noise: sp.Expr, x: sp.Symbol, within: Interval, cases: Cases
+) -> Iterator[Suspect]:
+    for coefficient, may_vanish in ((noise, True), (drift, False)):
         try:
             smooth_parts = pieces(coefficient, x, within, cases)
         except Undecided:
             smooth_parts = [(within, coefficient)]
         for span, formula in smooth_parts:
-            vanishing = sp.Mul.make_args(formula) if coefficient is noise else ()
-            suspects = [(part, NO_NOISE) for part in vanishing]
-            for part, cause in suspects + [(p, NO_VALUE) for p in singular_parts(formula, x)]:
-                for point in _zeros(part, x, span, quadratics):
-                    gaps = (point - span.lower, span.upper - point)
-                    if point in found or any(cases.known(gap) == {-1} for gap in gaps):
-                        continue
-                    if cause == NO_NOISE or not _passable(drift, noise, x, point, cases):
-                        found[point] = Singularity(point, cause)
-    return Singularities(list(found.values()), quadratics)
+            wholes = [(formula, NO_NOISE)] if may_vanish else []
+            for whole, cause in wholes + [(p, NO_VALUE) for p in singular_parts(formula, x)]:
+                yield from (Suspect(part, span, cause) for part in _factors(whole, x))
 
 
-def _zeros(part: sp.Expr, x: sp.Symbol, span: Interval, quadratics: list[sp.Expr]) -> list[sp.Expr]:
+def _factors(part: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
+    """Simpler expressions that have the same zeros between them."""
+    if isinstance(part, sp.sign):  # its value at single points does not matter
+        return []
+    if part.is_Mul:
+        return [inner for piece in part.args for inner in _factors(piece, x)]
+    if part.is_Pow or isinstance(part, sp.Abs):
+        return [] if part.is_Pow and part.exp.is_negative else _factors(part.args[0], x)
+    if part.is_Add and part.has(x):
+        try:
+            zero_set(part, x)
+        except Undecided:
+            if not (factored := factor(part)).is_Add:
+                return _factors(factored, x)
+    return [part]
+
+
+class _Zeros(NamedTuple):
+    points: dict[sp.Expr, bool]  # and whether each is exact
+    placed: bool = True
+    recur: bool = False
+
+
+def _zeros(part: sp.Expr, x: sp.Symbol, span: Interval, marks: list[sp.Expr]) -> _Zeros:
     if part == 0 or part is sp.nan:
-        return [span.inside]
-    try:
-        return zeros(part, x, *span)
-    except Undecided:
-        base = part.base if part.is_Pow else part
-    if base.free_symbols == {x} and not base.has(AppliedUndef, sp.Integral):
-        return _scan(base, x, span)
-    for piece in sp.Mul.make_args(base):
-        if len(coefficients(piece, x, 2) or ()) == 3:
-            quadratics.append(piece)
-    return (
-        [zero for piece in base.args for zero in _zeros(piece, x, span, [])] if base.is_Mul else []
-    )
+        return _Zeros({span.inside: True})
+    centres = [p for p in dict.fromkeys((*marks, *span)) if p.is_number and p.is_finite]
+    centres = centres or [sp.S.Zero]
+    with contextlib.suppress(Undecided):
+        zeros = zero_set(part, x)
+        lattices = [zero for zero in zeros if isinstance(zero, Lattice)]
+        if all(lattice.is_number for lattice in lattices):
+            near = [p for lattice in lattices for c in centres for p in lattice.around(c)]
+            points = [zero for zero in zeros if not isinstance(zero, Lattice)]
+            points += sorted(near, key=lambda p: min(abs(float(p - c)) for c in centres))
+            return _Zeros(dict.fromkeys(points, True), recur=bool(lattices))
+    if part.has(AppliedUndef, sp.Integral):
+        return _Zeros({})
+    evident = {p: True for p in (*marks, *centres, sp.S.Zero) if vanishes_at(part, x, p)}
+    if part.free_symbols != {x}:
+        return _Zeros(evident, placed=False)
+    seen = scan(part, x, span, centres)
+    return _Zeros(evident | seen, recur=part.has(*CIRCULAR) and len(seen) >= RECURRING)
+
+
+def _split(suspect: Suspect, points: list[sp.Expr]) -> list[Suspect]:
+    """The suspect on each stretch between the points, so that its zeros there do not count."""
+    lower, upper = suspect.span
+    cuts = sorted(p for p in points if sp.And(p > lower, p < upper) is sp.true)
+    return [suspect._replace(span=Interval(*ends)) for ends in pairwise([lower, *cuts, upper])]
+
+
+def _coincide(point: sp.Expr, mark: sp.Expr) -> bool:
+    """Whether two spellings are of one point."""
+    gap = point - mark
+    return gap == 0 or (gap.is_number and abs(float(gap)) < 1e-30 and is_zero(gap))
 
 
 def _passable(drift: sp.Expr, noise: sp.Expr, x: sp.Symbol, point: sp.Expr, cases: Cases) -> bool:
@@ -94,47 +176,3 @@ def is_real(value: sp.Expr) -> bool:
     if any(base.is_negative for base in roots if not base.has(sp.Integral)):
         return False
     return value.has(sp.Integral) or not value.is_number or value.is_extended_real is not False
-
-
-def _scan(part: sp.Expr, x: sp.Symbol, span: Interval) -> list[sp.Expr]:
-    """Zeros seen on a grid: changes of sign, and minima that touch zero."""
-    function = sp.lambdify(x, part, "mpmath", dummify=True)
-
-    def size(point: float) -> float:
-        try:
-            return float(mpmath.re(function(mpmath.mpf(point))))
-        except (ArithmeticError, ValueError):
-            return float("nan")
-
-    grid = _grid(span)
-    values = [size(point) for point in grid]
-    brackets = [
-        (a, b) for (a, b), (f, g) in zip(pairwise(grid), pairwise(values), strict=True) if f * g < 0
-    ]
-    brackets += [
-        (grid[i - 1], grid[i + 1])
-        for i in range(1, len(grid) - 1)
-        if abs(values[i - 1]) > abs(values[i]) <= abs(values[i + 1])
-    ]
-    found = []
-    for low, high in sorted(brackets, key=lambda ends: abs(sum(ends)))[:40]:
-        nearby = abs(size(low)) + abs(size(high))
-        for _ in range(90):
-            left, right = low + (high - low) / 3, high - (high - low) / 3
-            low, high = (low, right) if abs(size(left)) < abs(size(right)) else (left, high)
-        if abs(size(low)) <= 1e-11 * nearby:
-            found.append(sp.Rational(f"{low if abs(low) > 1e-12 * grid[-1] else 0:.12g}"))
-    return list(dict.fromkeys(found))
-
-
-def _grid(span: Interval) -> list[float]:
-    lower, upper = (
-        float(end) if end.is_number else side * mpmath.inf
-        for end, side in zip(span, (-1, 1), strict=True)
-    )
-    fractions = [(i + 0.5) / SCAN_POINTS for i in range(SCAN_POINTS)]
-    if mpmath.isfinite(upper - lower):
-        return [lower + (upper - lower) * fraction for fraction in fractions]
-    centre = next((end for end in (lower, upper) if mpmath.isfinite(end)), 0.0)
-    spread = (centre + float(mpmath.sinh(10 * fraction - 5)) for fraction in fractions)
-    return [point for point in spread if lower < point < upper]

@@ -46,8 +46,8 @@ def in_every_case(
     if not outcomes:
         raise ModelError(next(iter(refused)))
     excluded = [Requirement(_negation(condition_of(c)), message) for message, c in refused.items()]
-    requirements = (*setting.domain.requirements, *excluded)
-    return outcomes, tuple(r._replace(condition=setting.outward(r.condition)) for r in requirements)  # type: ignore[return-value]
+    requirements = setting.outward_requirements((*setting.domain.requirements, *excluded))
+    return outcomes, requirements  # type: ignore[return-value]
 
 
 def _negation(condition: sp.Basic) -> sp.Basic:
@@ -149,12 +149,18 @@ def _scale_steps(green: Green, decisions: Decisions) -> list[Step]:
     return steps
 
 
-def within(setting: Setting, point: sp.Expr, what: str) -> tuple[Requirement, ...]:
-    """The requirement that a point lies between the ends; refuses one that is seen not to."""
+def within(
+    setting: Setting, point: sp.Expr, what: str, shown: sp.Expr | None = None
+) -> tuple[Requirement, ...]:
+    """The requirement that a point lies between the ends; refuses one that is seen not to.
+
+    `shown` is what the user calls the point, if it will be renamed.
+    """
     domain, inner = setting.domain, setting.inward(point)
     lower, upper = setting.outward(domain.lower), setting.outward(domain.upper)
+    name = point if shown is None else shown
     message = (
-        f"The {what} {point} is outside the interval from {lower} to {upper}. "
+        f"The {what} {name} is outside the interval from {lower} to {upper}. "
         f"Choose a {what} between the ends."
     )
     conditions = [inner >= domain.lower, inner <= domain.upper]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from derive.diffusion.green import Green
 from derive.diffusion.model import Diffusion, Setting
@@ -15,16 +16,19 @@ from derive.expressions import ExprLike, Values, as_expr, named_values, substitu
 from derive.result import Quantity, Result
 from derive.steps import Step, Steps, equation, ito_step
 from derive.symbolic.cases import Decisions, condition_of
+from derive.symbolic.kinks import Interval
 from derive.symbolic.substitution import at
 
 if TYPE_CHECKING:
     from derive.sde import SDE
 
+_JUST_ABOVE = sp.Rational(1, 10**12)
+
 
 def potential(sde: SDE) -> Result:
     """U' = -drift, with U = 0 at the reference point."""
     sde.require_scalar("A potential")
-    setting = Setting(type(sde)(sde.drift, state=sde.state, time=sde.time))
+    setting = _from_reference(type(sde)(sde.drift, state=sde.state, time=sde.time))
     U, origin = sp.Function("U"), _reference(setting)
 
     def formula(green: Green) -> sp.Expr:
@@ -39,7 +43,7 @@ def potential(sde: SDE) -> Result:
 
 def scale(sde: SDE) -> Result:
     """L S = 0, with S = 0 and S' = 1 at the reference point."""
-    setting = Setting(sde)
+    setting = _from_reference(sde)
     S, x, origin = sp.Function("S"), sde.state, _reference(setting)
 
     def formula(green: Green) -> sp.Expr:
@@ -53,7 +57,7 @@ def scale(sde: SDE) -> Result:
 
 def speed(sde: SDE) -> Result:
     """The density that carries no current, with noise² m = 2 at the reference point."""
-    setting = Setting(sde)
+    setting = _from_reference(sde)
     m, origin = sp.Function("m"), _reference(setting)
     variance = sde.noise**2
     condition = equation(sp.Limit(variance * m(sde.state), sde.state, origin), 2)
@@ -80,6 +84,15 @@ def stationary_density(sde: SDE, lower: ExprLike, upper: ExprLike) -> Result:
     condition = equation(sp.Integral(p(sde.state), (sde.state, *ends)), 1)
     quantity = Quantity(sde, "stationary_density", ends)
     return _result(setting, p, formula, [_no_current(sde, p)], (condition,), quantity)
+
+
+def _from_reference(sde: SDE) -> Setting:
+    """The setting of a formula that depends on the model between the reference point and x."""
+    setting = Setting(sde, local=True)
+    if setting.domain.unplaced:
+        ends = (setting.inward(_reference(setting)), setting.x)
+        setting.domain.keep_clear(setting.domain.unplaced, Interval(sp.Min(*ends), sp.Max(*ends)))
+    return setting
 
 
 def _reference(setting: Setting) -> sp.Expr:
@@ -132,9 +145,13 @@ class Classification(Summary, dict[str, sp.Basic]):
         names = symbols_by_name(*self.values())
         given = named_values(values, known=[*names, *map(str, values)], required=names)
         for kind, condition in self.items():
-            if substitute(condition, given) is sp.true:
+            # SymPy would take every integral to be finite.
+            if not condition.has(sp.Integral) and substitute(condition, given) is sp.true:
                 return kind
-        raise InputError("These values do not settle the class. Give each parameter a number.")
+        raise InputError(
+            "These values do not settle the class. Give each parameter a number, "
+            "in the model if a condition holds an integral."
+        )
 
     def _title(self) -> str:
         return "Class of the end"
@@ -151,18 +168,26 @@ def boundary(sde: SDE, point: ExprLike, side: str | None) -> str | Classificatio
     if point.is_infinite:
         side = "upper" if point > 0 else "lower"
     elif side is None:
-        usual = Setting(sde, others=(point,))
+        usual = Setting(sde, others=(point,), local=True)
         inner, domain = usual.inward(point), usual.domain
         is_top = inner in domain.singular_points and not inner.is_number and inner != domain.lower
         is_top = is_top or inner == domain.upper
+        is_top = is_top or (inner.is_number and not domain.is_valid_at(inner + _JUST_ABOVE))
         side = "upper" if is_top else "lower"
-    setting = Setting(sde, (point, None) if side == "lower" else (None, point))
+    setting = Setting(sde, (point, None) if side == "lower" else (None, point), local=True)
     outcomes, _ = in_every_case(setting, lambda d: d.feller_class(d.ends[side == "upper"]))
     cases: dict[str, list[Decisions]] = {}
     for decisions, kind in outcomes:
         cases.setdefault(kind, []).append(decisions)
     if len(cases) == 1:
         return next(iter(cases))
+    if not (
+        sde.parameters or point.free_symbols or sp.Tuple(sde.drift, sde.noise).has(AppliedUndef)
+    ):
+        raise ModelError(
+            f"The class of {point} cannot be decided: the rules for limits do not cover the model "
+            "there. Give its leading terms at that end instead."
+        )
     conditions = {
         kind: setting.outward(condition_of(found, setting.domain.given))
         for kind, found in cases.items()

@@ -98,6 +98,7 @@ class Exit:
         rate = as_expr(rate, "the rate")
         problem = ExitEquation(self, "C", Quantity(self, "mean_cost", (rate,)))
         source = problem.setting.inward(rate)
+        problem.setting.domain.keep_finite(source)
         return problem.solve(
             rate,
             "the cost left falls by rate × dt",
@@ -153,8 +154,10 @@ class Exit:
 
     def weak_noise_mean_time(self) -> Result:
         """The leading behaviour of the mean time as the noise tends to 0, with its prefactor."""
-        Setting(self.sde, (self.lower, self.upper))  # refuses what no stationary method takes
-        return weak_noise_mean_time(self)
+        setting = Setting(self.sde, (self.lower, self.upper))  # refuses what no method takes
+        result = weak_noise_mean_time(self)
+        regular = setting.outward_requirements(setting.domain.requirements)
+        return replace(result, requirements=(*regular, *result.requirements))
 
     def conditioned(self) -> SDE:
         """The SDE of the paths that leave at the upper end, by Doob's transform."""

@@ -15,11 +15,14 @@ from derive.symbolic.identity import is_zero
 from derive.symbolic.kinks import smooth
 from derive.symbolic.signs import Wave
 from derive.symbolic.substitution import at, raised
+from derive.symbolic.taylor import first_term
 
 MAX_WORK = 6000  # nodes visited for one question
+MAX_DEPTH = 50
 MAX_CANCELLATIONS = 4
 
 u = sp.Dummy("u", positive=True)
+_h = sp.Dummy("h", positive=True)
 _ZERO = sp.S.Zero
 _AS_EXPONENTIALS = (sp.sinh, sp.cosh, sp.tanh, sp.coth, sp.sech, sp.csch)
 
@@ -67,6 +70,7 @@ class _Approach:
         self.work = 0
         self.cancellations = 0
         self.seen: dict[sp.Expr, Term] = {}
+        self.open: set[sp.Expr] = set()  # being worked out: to meet one again is to go in circles
 
     def limit(self, expression: sp.Expr) -> sp.Expr:
         # Term by term, so that nothing is asked about the coefficients of terms that vanish.
@@ -107,9 +111,13 @@ class _Approach:
             return Term(expression)
         if expression not in self.seen:
             self.work += size(expression)
-            if self.work > MAX_WORK:
+            if self.work > MAX_WORK or expression in self.open or len(self.open) > MAX_DEPTH:
                 raise Undecided
-            self.seen[expression] = self.by_kind(self.smooth(expression))
+            self.open.add(expression)
+            try:
+                self.seen[expression] = self.by_kind(self.smooth(expression))
+            finally:
+                self.open.remove(expression)
         return self.seen[expression]
 
     def by_kind(self, node: sp.Expr) -> Term:
@@ -172,6 +180,8 @@ class _Approach:
 
     def after_cancellation(self, node: sp.Expr, lost: Term) -> Term:
         """What is left tends to 0 relative to the lost term, so its derivative tells how."""
+        if node.has(sp.Function) and (term := self.by_series(node)):
+            return term
         self.cancellations += 1
         oscillates = any(
             self.limit(wave.args[0]).is_infinite for wave in node.atoms(sp.sin, sp.cos)
@@ -189,6 +199,16 @@ class _Approach:
                 return self.leading(form)
         rest = self.by_derivative(merge_powers(expand(node / lost.shape)))
         return self.product(lost._replace(coefficient=sp.S.One), rest)
+
+    def by_series(self, node: sp.Expr) -> Term | None:
+        """For what is smooth in 1/u, or a ratio of such, as at a finite end."""
+        try:
+            coefficient, order = first_term(node.xreplace({u: 1 / _h}), _h)
+            return (
+                None if self.cases.is_zero(coefficient) else Term(coefficient, power=-sp.S(order))
+            )
+        except Undecided:
+            return None
 
     def by_derivative(self, node: sp.Expr) -> Term:
         """L'Hôpital's rule, for something known to tend to zero or to infinity."""
@@ -259,6 +279,10 @@ class _Approach:
             ratio = sp.sin(argument) / sp.cos(argument)
             return self.leading(ratio if isinstance(node, sp.tan) else 1 / ratio)
         point = self.limit(argument)
+        if isinstance(node, sp.tanh) and point == 0:  # its derivative holds itself
+            return self.leading(argument)
+        if isinstance(node, sp.gamma) and point.is_Integer and point <= 0:  # as does this one's
+            return self.leading(sp.pi / (sp.sin(sp.pi * argument) * sp.gamma(1 - argument)))
         if point.is_infinite:
             if isinstance(node, sp.sin | sp.cos):
                 return Term(Wave(real=True))

@@ -3,17 +3,27 @@
 import sympy as sp
 
 from derive.symbolic.algebra import MAX_FACTOR_DEGREE, Undecided, coefficients, factor, linear
+from derive.symbolic.periodic import CIRCULAR, Lattice, crossings
 from derive.symbolic.signs import possible_signs
 
 _VANISH_WITH_ARGUMENT = (sp.Abs, sp.sign, sp.sinh, sp.tanh, sp.atan, sp.asin, sp.asinh, sp.erf)
-MAX_PERIODS = 16
+_VANISH_AT_ONE = (sp.log, sp.acos, sp.acosh)
+_POLES = {sp.tan: sp.cos, sp.sec: sp.cos, sp.cot: sp.sin, sp.csc: sp.sin}
 
 
 def zeros(expression: sp.Expr, x: sp.Symbol, lower: sp.Expr, upper: sp.Expr) -> list[sp.Expr]:
     """The real zeros, including all those in [lower, upper]. Raises Undecided if unsure."""
+    found: list[sp.Expr] = []
+    for zero in zero_set(expression, x):
+        found += zero.between(lower, upper) if isinstance(zero, Lattice) else [zero]
+    return list(dict.fromkeys(found))
 
-    def of(part: sp.Expr) -> list[sp.Expr]:
-        return zeros(part, x, lower, upper)
+
+def zero_set(expression: sp.Expr, x: sp.Symbol) -> list[sp.Expr | Lattice]:
+    """All the real zeros, as points and lattices of points. Raises Undecided if unsure."""
+
+    def of(part: sp.Expr) -> list[sp.Expr | Lattice]:
+        return zero_set(part, x)
 
     if not expression.has(x) or 0 not in possible_signs(expression, {}):
         return []
@@ -21,12 +31,10 @@ def zeros(expression: sp.Expr, x: sp.Symbol, lower: sp.Expr, upper: sp.Expr) -> 
         return list(dict.fromkeys(zero for part in expression.args for zero in of(part)))
     if expression.is_Pow:
         return [] if expression.exp.is_negative else of(expression.base)
-    if isinstance(expression, (*_VANISH_WITH_ARGUMENT, sp.erfi)):
+    if isinstance(expression, (*_VANISH_WITH_ARGUMENT, sp.erfi, sp.atanh)):
         return of(expression.args[0])
-    if isinstance(expression, sp.log):
+    if isinstance(expression, _VANISH_AT_ONE):
         return of(expression.args[0] - 1)
-    if isinstance(expression, sp.sin | sp.cos):
-        return _periodic_zeros(expression, x, lower, upper)
     if isinstance(expression, sp.Integral):
         return _integral_zeros(expression, x)
     if line := linear(expression, x):
@@ -36,14 +44,17 @@ def zeros(expression: sp.Expr, x: sp.Symbol, lower: sp.Expr, upper: sp.Expr) -> 
     polynomial = coefficients(expression, x, MAX_FACTOR_DEGREE)
     if polynomial and all(c.is_Rational for c in polynomial):
         return list(dict.fromkeys(sp.Poly(polynomial[::-1], x).real_roots()))
-    return [zero for part in _unwrapped(expression, x) for zero in of(part)]
-
-
-def _unwrapped(expression: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
-    """For c + k g(u) with g invertible, simpler expressions with the same zeros."""
     constant, varying = expression.as_independent(x, as_Add=True)
     multiple, function = varying.as_independent(x, as_Add=False)
-    target = -constant / multiple
+    if isinstance(function, CIRCULAR):
+        return list(crossings(function, -constant / multiple, x))
+    return [zero for part in _unwrapped(function, -constant / multiple) for zero in of(part)]
+
+
+def _unwrapped(function: sp.Expr, target: sp.Expr) -> list[sp.Expr]:
+    """For an invertible g(u), simpler expressions that vanish where it equals the target."""
+    if isinstance(function, sp.log):
+        return [function.args[0] - sp.exp(target)]
     signs = possible_signs(target, {})
     if function.is_Pow and function.exp.is_Rational and function.exp.is_odd:
         if len(signs) == 1:
@@ -61,17 +72,6 @@ def _unwrapped(expression: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
     raise Undecided
 
 
-def _periodic_zeros(wave: sp.Expr, x: sp.Symbol, lower: sp.Expr, upper: sp.Expr) -> list[sp.Expr]:
-    line = linear(wave.args[0], x)
-    if not line or not all(n.is_number and n.is_finite for n in (*line, lower, upper)):
-        raise Undecided
-    slope, phase = line[0], line[1] + (sp.pi / 2 if isinstance(wave, sp.cos) else 0)
-    first, last = sorted(sp.floor((slope * end + phase) / sp.pi) for end in (lower, upper))
-    if last - first > MAX_PERIODS:
-        raise Undecided
-    return [(n * sp.pi - phase) / slope for n in range(first, last + 1)]
-
-
 def _integral_zeros(node: sp.Integral, x: sp.Symbol) -> list[sp.Expr]:
     """An integral of one sign vanishes only where its limits meet."""
     _, *limits = node.limits[0]
@@ -86,12 +86,17 @@ def singular_parts(expression: sp.Basic, x: sp.Symbol) -> list[sp.Expr]:
     if not expression.has(x) or isinstance(expression, sp.Integral):
         return []
     parts = [part for argument in expression.args for part in singular_parts(argument, x)]
-    if expression.is_Pow and not (expression.exp.is_Integer and expression.exp > 0):
-        parts.append(expression.base)
-    elif isinstance(expression, sp.log | sp.coth):
+    if expression.is_Pow:
+        always_real = expression.exp.is_Integer or isinstance(expression.base, sp.Abs)
+        parts += [] if always_real and expression.exp.is_positive else [expression.base]
+    elif isinstance(expression, sp.log | sp.coth | sp.csch):
         parts.append(expression.args[0])
-    elif isinstance(expression, sp.tan | sp.cot):
-        parts.append((sp.cos if isinstance(expression, sp.tan) else sp.sin)(*expression.args))
+    elif expression.func in _POLES:
+        parts.append(_POLES[expression.func](*expression.args))
+    elif isinstance(expression, sp.gamma):
+        # The sine also vanishes where gamma is regular, which only numbers can tell apart.
+        (argument,) = expression.args
+        parts += [argument, *([sp.sin(sp.pi * argument)] if argument.free_symbols == {x} else [])]
     elif isinstance(expression, sp.asin | sp.acos | sp.atanh | sp.acosh):
         parts += [expression.args[0] - 1, expression.args[0] + 1]
     return list(dict.fromkeys(part for part in parts if part.has(x)))

@@ -87,7 +87,7 @@ class Passage:
     def at_level(self, general: Result, level: sp.Expr, quantity: Quantity | None) -> Result:
         """The function of the state at a level, which may be any symbol."""
         level = self.setting.public(level)
-        inside = within(self.setting, self.x, "level")
+        inside = within(self.setting, self.x, "level", level)
         general = replace(general, requirements=(*general.requirements, *inside))
         within(self.setting, level, "level")
         return at_point(general, level, quantity)

@@ -21,6 +21,7 @@ from derive.symbolic.signs import relation
 from derive.symbolic.special import from_hypergeometric
 from derive.symbolic.substitution import replaced
 from derive.symbolic.witness import witnesses
+from derive.symbolic.zero_search import Vanishes
 from derive.verification.claim import Claim, Disproved
 from derive.verification.proof import Proof
 
@@ -102,7 +103,9 @@ def _claim(result: Result) -> Claim:
         stated = equation(unknown, _general_value(result))
     expr = sp.sympify(result.expr, strict=True)
     domain = [
-        r.condition for r in result.requirements if not r.warns and not r.condition.has(sp.floor)
+        r.condition
+        for r in result.requirements
+        if not r.warns and not r.condition.has(sp.floor, Vanishes)
     ]
     special = [condition for condition, _ in result.special_values]
     parts = (unknown, stated, result.integral, *conditions, *domain, expr)
