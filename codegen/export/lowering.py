@@ -77,6 +77,6 @@ def lowered(e: Any, available: dict[str, str]) -> sp.Expr | None:
         mirrored = sp.erfc(-v, evaluate=False) - sp.erfc(-u, evaluate=False)
         return _cases(sp.erfc(u, evaluate=False) - sp.erfc(v, evaluate=False), u + v > 0, mirrored)
     if isinstance(e, sp.hyper) and (len(e.ap), len(e.bq)) == (2, 0):
-        return _tricomi(*e.ap, e.argument)
+        return _tricomi(e.ap[0], e.ap[1], e.argument)
     name, formula = _FORMULAS.get(type(e), ("", None))
     return None if formula is None or name in available else formula(*e.args)
