@@ -30,10 +30,13 @@ def test_the_crossing_time_within_a_step_is_exact_for_constant_coefficients():
 
 
 def test_the_bridge_allows_for_state_dependent_noise(z_score):
-    """Geometric Brownian motion, with some twenty steps to an exit."""
-    sample = run(0, "x", 0.5, 2, 1, dt=0.025, paths=10**6)
-    assert z_score(sample.time, 2 / 3 * np.log(2)) < 4
-    assert z_score(sample.side > 0, 1 / 3) < 4
+    """Geometric Brownian motion. With twenty steps to an exit the mean is 0.3% short, which so
+    many paths can see, but that falls faster than the step, and the side shows no bias."""
+    exact = 2 / 3 * np.log(2)
+    coarse, fine = (run(0, "x", 0.5, 2, 1, dt=dt, paths=10**6) for dt in (0.025, 0.00625))
+    assert z_score(coarse.time, exact * 0.997) < 4 < z_score(coarse.time, exact * 0.99)
+    assert z_score(fine.time, exact) < 4 < z_score(fine.time, exact * 1.01)
+    assert max(z_score(sample.side > 0, 1 / 3) for sample in (coarse, fine)) < 4
 
 
 WRIGHT_FISHER = -2 * (0.3 * np.log(0.3) + 0.7 * np.log(0.7))
