@@ -98,3 +98,10 @@ class Design:
         """Whether the length of a step depends on the path."""
         has_edge = Kind.SINGULAR in self.kinds or Kind.NATURAL in self.kinds
         return self.adaptive or has_edge or self.may_collapse
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether scalar paths take fixed steps with no end to meet, and no step is observed."""
+        watched = any(type(observer).step is not Observer.step for observer in self.observers)
+        free = len(self.drift) == 1 and set(self.kinds) == {Kind.OPEN}
+        return free and not (watched or self.is_paced)

@@ -14,18 +14,17 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 
 WIDTH = 16  # two AVX-512 registers or four of AVX2: enough to hide the latency of each
+WIDEST = 32  # for a kernel whose few variables still fit in the registers
 
-REAL = ir.VectorType(ir.DoubleType(), WIDTH)
-WORD = ir.VectorType(ir.IntType(64), WIDTH)
-MASK = ir.VectorType(ir.IntType(1), WIDTH)
+REAL, WORD, MASK = ir.DoubleType(), ir.IntType(64), ir.IntType(1)
 
 Operand: TypeAlias = "Lanes | float"
 
 
 @lru_cache(maxsize=1024)
-def _constant(kind: ir.VectorType, value: float) -> ir.Constant:
+def _constant(kind: ir.Type, width: int, value: float) -> ir.Constant:
     number = float(value) if kind == REAL else int(value)
-    return ir.Constant(kind, [ir.Constant(kind.element, number)] * WIDTH)
+    return ir.Constant(ir.VectorType(kind, width), [ir.Constant(kind, number)] * width)
 
 
 def _operator(real: str | None, word: str | None, *, reflected: bool = False) -> Callable[..., Any]:
@@ -52,14 +51,21 @@ class Lanes:
     """Doubles, 64-bit words or truth values, one a lane. Comparisons with NaN are false."""
 
     def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
-        self.builder, self.value, self.kind = builder, value, value.type
+        self.builder, self.value = builder, value
+        self.kind, self.width = value.type.element, value.type.count
 
     def _new(self, value: ir.Value) -> Lanes:
         return Lanes(self.builder, value)
 
-    def like(self, other: Operand, kind: ir.VectorType | None = None) -> Lanes:
+    def like(self, other: Operand, kind: ir.Type | None = None) -> Lanes:
         """`other` in every lane, if it is a Python number."""
-        return other if isinstance(other, Lanes) else self._new(_constant(kind or self.kind, other))
+        if isinstance(other, Lanes):
+            return other
+        return self._new(_constant(kind or self.kind, self.width, other))
+
+    def vector_of(self, kind: ir.Type) -> ir.VectorType:
+        """The type that has one of this kind in each lane."""
+        return ir.VectorType(kind, self.width)
 
     def call(self, name: str, returns: ir.Type, *arguments: ir.Value) -> ir.Value:
         """Call an LLVM intrinsic or a function of the C library."""
@@ -70,15 +76,15 @@ class Lanes:
 
     def intrinsic(self, name: str, *others: Operand) -> Lanes:
         """An LLVM intrinsic, lane by lane."""
-        suffix = f"v{WIDTH}{'f64' if self.kind == REAL else 'i64'}"
+        suffix = f"v{self.width}{'f64' if self.kind == REAL else 'i64'}"
         values = [self.value, *(self.like(other).value for other in others)]
-        return self._new(self.call(f"llvm.{name}.{suffix}", self.kind, *values))
+        return self._new(self.call(f"llvm.{name}.{suffix}", self.value.type, *values))
 
     def each(self, name: str) -> Lanes:
         """A function of the C library, called for one lane after another."""
         result = self.value
-        for lane in map(ir.IntType(32), range(WIDTH)):
-            value = self.call(name, REAL.element, self.builder.extract_element(self.value, lane))
+        for lane in map(ir.IntType(32), range(self.width)):
+            value = self.call(name, REAL, self.builder.extract_element(self.value, lane))
             result = self.builder.insert_element(result, value, lane)
         return self._new(result)
 
@@ -90,11 +96,12 @@ class Lanes:
 
     def packed(self) -> ir.Value:
         """This mask as one integer, a bit a lane."""
-        return self.builder.bitcast(self.value, ir.IntType(WIDTH))
+        return self.builder.bitcast(self.value, ir.IntType(self.width))
 
     def reinterpret(self) -> Lanes:
         """The bits of doubles as words, or of words as doubles."""
-        return self._new(self.builder.bitcast(self.value, WORD if self.kind == REAL else REAL))
+        other = self.vector_of(WORD if self.kind == REAL else REAL)
+        return self._new(self.builder.bitcast(self.value, other))
 
     def to_word(self) -> Lanes:
         """Whole numbers from 0 to 2^52 as words. AVX2 has no instruction for this."""

@@ -36,6 +36,12 @@ def cache_folder() -> Path:
     return (Path(base) if base else Path.home() / ".cache") / "sojourn"
 
 
+def has_wide_registers() -> bool:
+    """Whether the code is for AVX-512, which has four times the register space of AVX2."""
+    with global_compiler_lock:
+        return "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2]
+
+
 def _checksum(name: str, payload: bytes) -> bytes:
     return hashlib.sha256(name.encode() + payload).digest()
 

@@ -13,8 +13,8 @@ from codegen.kernel.schemes import Column, Field, Vector
 class Path(Program):
     """A program with a model, a state, a clock, a random stream and a row in each output."""
 
-    def __init__(self, design: Design) -> None:
-        super().__init__()
+    def __init__(self, design: Design, width: int) -> None:
+        super().__init__(width)
         self.design = design
         self.size = len(design.drift)
         self.random = Random(self)

@@ -13,7 +13,6 @@ from codegen.kernel.lanes import MASK, REAL, WIDTH, WORD, Lanes, Operand
 
 ENTRY = "kernel"
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
-_POINTERS = ir.VectorType(REAL.element.as_pointer(), WIDTH)
 
 
 class Buffer:
@@ -36,9 +35,9 @@ class Buffer:
 class Program:
     """A function under construction. Its run-time inputs are named as they are first used."""
 
-    def __init__(self) -> None:
+    def __init__(self, width: int = WIDTH) -> None:
         self.module = ir.Module()
-        signature = ir.FunctionType(ir.VoidType(), [REAL.element.as_pointer(), _INT64.as_pointer()])
+        signature = ir.FunctionType(ir.VoidType(), [REAL.as_pointer(), _INT64.as_pointer()])
         function = ir.Function(self.module, signature, ENTRY)
         self._entry = ir.IRBuilder(function.append_basic_block())
         self._body = function.append_basic_block()
@@ -46,7 +45,8 @@ class Program:
         self.numbers: dict[str, Lanes] = {}
         self.words: dict[str, Lanes] = {}
         self._variables: dict[str, ir.Value] = {}
-        self.lane = Lanes(self.builder, ir.Constant(WORD, [_INT64(i) for i in range(WIDTH)]))
+        indices = ir.Constant(ir.VectorType(WORD, width), [_INT64(i) for i in range(width)])
+        self.lane = Lanes(self.builder, indices)
         self._everywhere = self._active = self.lane.like(True, MASK)
 
     def source(self) -> str:
@@ -74,9 +74,9 @@ class Program:
         return known[name]
 
     def _spread(self, builder: ir.IRBuilder, scalar: ir.Value) -> Lanes:
-        empty = ir.Constant(ir.VectorType(scalar.type, WIDTH), ir.Undefined)
+        empty = ir.Constant(self.lane.vector_of(scalar.type), ir.Undefined)
         first = builder.insert_element(empty, scalar, _INT32(0))
-        zeros = ir.Constant(ir.VectorType(_INT32, WIDTH), None)
+        zeros = ir.Constant(self.lane.vector_of(_INT32), None)
         return Lanes(self.builder, builder.shuffle_vector(first, empty, zeros))
 
     def __getitem__(self, name: str) -> Lanes:
@@ -86,8 +86,8 @@ class Program:
         """Assign to a variable in the active lanes. Its first assignment declares it."""
         new = self.constant(value)
         if name not in self._variables:
-            self._variables[name] = self._entry.alloca(new.kind)
-            self._entry.store(ir.Constant(new.kind, None), self._variables[name])
+            self._variables[name] = self._entry.alloca(new.value.type)
+            self._entry.store(ir.Constant(new.value.type, None), self._variables[name])
         if self._active is not self._everywhere:
             new = self._active.select(new, self[name])
         self.builder.store(new.value, self._variables[name])
@@ -99,7 +99,7 @@ class Program:
         self._active = outer
 
     def _any(self, mask: Lanes) -> ir.Value:
-        return self.builder.icmp_unsigned("!=", mask.packed(), ir.IntType(WIDTH)(0))
+        return self.builder.icmp_unsigned("!=", mask.packed(), ir.IntType(mask.width)(0))
 
     @contextmanager
     def where(self, condition: Lanes) -> Iterator[None]:
@@ -144,9 +144,9 @@ class Program:
         loop.operands = (loop, hint)  # LLVM knows a loop by a node that refers to itself
         return loop
 
-    def buffer(self, length: int, kind: ir.VectorType = REAL) -> "Buffer":
+    def buffer(self, length: int, kind: ir.Type = REAL) -> "Buffer":
         """Scratch space, which ignores the active mask."""
-        return Buffer(self.builder, self._entry.alloca(kind, length))
+        return Buffer(self.builder, self._entry.alloca(self.lane.vector_of(kind), length))
 
     def take_tickets(self, counter: str) -> Lanes:
         """Consecutive integers for the active lanes, from a counter that all lanes share."""
@@ -165,16 +165,20 @@ class Program:
     def _addresses(self, array: str, index: Operand) -> ir.Value:
         index = self.lane.like(index)
         offset = (index.to_word() if index.kind == REAL else index) << 3
-        return self.builder.inttoptr((self.word(array) + offset).value, _POINTERS)
+        pointers = self.lane.vector_of(REAL.as_pointer())
+        return self.builder.inttoptr((self.word(array) + offset).value, pointers)
+
+    def _by_address(self, action: str) -> str:
+        return f"llvm.masked.{action}.v{self.lane.width}f64.v{self.lane.width}p0"
 
     def load(self, array: str, index: Operand) -> Lanes:
         """An element of an array of doubles. The index is not checked."""
         arguments = self._addresses(array, index), _INT32(8), self._active.value
-        name = f"llvm.masked.gather.v{WIDTH}f64.v{WIDTH}p0"
-        return Lanes(self.builder, self.lane.call(name, REAL, *arguments, self.constant(0).value))
+        name, zero = self._by_address("gather"), self.constant(0).value
+        return Lanes(self.builder, self.lane.call(name, zero.type, *arguments, zero))
 
     def store(self, array: str, index: Operand, value: Operand) -> None:
         """Set an element of an array of doubles. The index is not checked."""
         arguments = self._addresses(array, index), _INT32(8), self._active.value
-        name = f"llvm.masked.scatter.v{WIDTH}f64.v{WIDTH}p0"
+        name = self._by_address("scatter")
         self.lane.call(name, ir.VoidType(), self.constant(value).value, *arguments)

@@ -8,14 +8,15 @@ from functools import lru_cache, reduce
 
 from codegen.kernel import ends
 from codegen.kernel.design import Design, Kind, Status, Step
-from codegen.kernel.lanes import Lanes
-from codegen.kernel.native import Native
+from codegen.kernel.lanes import WIDEST, WIDTH, Lanes
+from codegen.kernel.native import Native, has_wide_registers
 from codegen.kernel.pace import next_step
 from codegen.kernel.path import Path
 from codegen.kernel.schemes import SCHEMES, Column, Start, Vector, euler
 
 _LANDING_SLACK = 1 + 1e-6  # a step stretches this much to land on a stop, leaving no sliver
 _BATCH = 8  # steps between refills of the lanes, whose Gaussians are made together
+_BARE_BATCH = 32  # where paths end together, no lane waits for a refill
 _COMPILING = threading.Lock()
 
 
@@ -27,7 +28,7 @@ def kernel_for(design: Design) -> Native:
 
 @lru_cache(maxsize=256)
 def _kernel_for(design: Design) -> Native:
-    path = Path(design)
+    path = Path(design, WIDEST if design.is_bare and has_wide_registers() else WIDTH)
     path["next row"] = path.lane.like(0)
     path["row"] = path.lane.like(-1)
     path["occupied"], path["running"] = True, False
@@ -72,11 +73,12 @@ def _end(path: Path) -> None:
 
 
 def _batch(path: Path) -> None:
-    normals = [path.random.many_normals(_BATCH // 2) for _ in path.design.noise]
-    uniforms = path.random.many_uniforms(_BATCH) if path.sides(Kind.ABSORBING) else None
+    length = _BARE_BATCH if path.design.is_bare else _BATCH
+    normals = [path.random.many_normals(length // 2) for _ in path.design.noise]
+    uniforms = path.random.many_uniforms(length) if path.sides(Kind.ABSORBING) else None
 
     def steps(step: Callable[[Path, Vector, Lanes | None], object]) -> None:
-        with path.repeat(_BATCH) as turn, path.where(path["running"]):
+        with path.repeat(length) as turn, path.where(path["running"]):
             uniform = None if uniforms is None else uniforms[turn]
             step(path, [batch[turn] for batch in normals], uniform)
 
@@ -86,8 +88,8 @@ def _batch(path: Path) -> None:
     ahead = path["stop time"]
     if path.design.timetabled:
         ahead = ahead.at_most(path["entry time"])
-    clear = ahead - path["elapsed"] > path.number("dt") * (_BATCH + 1)
-    clear &= path["steps"] + _BATCH < path.number("max steps")
+    clear = ahead - path["elapsed"] > path.number("dt") * (length + 1)
+    clear &= path["steps"] + length < path.number("max steps")
     with path.where(clear & path["running"]):
         steps(_full_step)
         with path.where(path["running"] & ~_is_finite(path)):

@@ -15,7 +15,7 @@ import numpy as np
 from tqdm import tqdm
 
 from codegen.kernel.design import Status
-from codegen.kernel.lanes import WIDTH
+from codegen.kernel.lanes import WIDEST, WIDTH
 from derive.errors import InputError, ModelError, SojournError
 from numeric.simulation.job import Job
 from numeric.simulation.settings import Settings
@@ -97,7 +97,8 @@ def _next_count(settings: Settings, submitted: int, size: float, unit: int) -> i
         return min(settings.chunk_size, left)
     # The last chunks are smaller, so that the workers finish together.
     size = settings.chunk_size or min(size, max(left / 2, settings.paths / 16) / settings.workers)
-    return min(math.ceil(size / unit) * unit, left)
+    grain = unit if size <= unit else math.lcm(unit, WIDEST)
+    return min(math.ceil(size / grain) * grain, left)
 
 
 def _memory() -> float:

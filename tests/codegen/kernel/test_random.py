@@ -48,10 +48,10 @@ def test_streams_are_those_of_numpys_sfc64(traced):
 
 
 def test_a_path_is_box_and_mullers_transform_of_its_stream():
-    sample = sj.simulate(sj.SDE(0), 0, (0, 8), save_at=range(9), dt=1, paths=40, seed=7)
+    sample = sj.simulate(sj.SDE(0), 0, (0, 32), save_at=range(33), dt=1, paths=40, seed=7)
     keys = np.random.SeedSequence(7).generate_state(3, np.uint64)
     for path in (0, 39):
-        first, second = numpy_stream(keys, path).random_raw(8).reshape(4, 2).T
+        first, second = numpy_stream(keys, path).random_raw(32).reshape(16, 2).T
         radius = np.sqrt(-2 * np.log(((first >> 12) + 0.5) * 2.0**-52))
         angle = ((second >> 12) * 2.0**-52 - 0.5 + (second & 3)) * np.pi / 2
         normals = np.concatenate([radius * np.cos(angle), radius * np.sin(angle)])
