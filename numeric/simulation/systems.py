@@ -1,20 +1,22 @@
-"""The kernel and the step for a system of SDEs."""
+"""The kernel and its inputs for a system of SDEs."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from codegen.kernel.design import Design, Observer
+from codegen.kernel.lanes import WIDTH
+from codegen.kernel.observers import Saving
 from derive.errors import InputError
-from numeric.simulation import edges, scales
+from numeric.simulation import edges
 from numeric.simulation.job import Job, common_inputs
 from numeric.simulation.model import Model
 from numeric.simulation.settings import Settings
+from numeric.simulation.system_step import curves, own_step
 from numeric.simulation.timetable import Pulses, timetable
-
-_DEFAULT_STEPS = 1000
 
 
 def _coefficients(model: Model, x: Sequence[float] | np.ndarray) -> np.ndarray:
@@ -38,30 +40,6 @@ def _domain(model: Model, x0: list[float], component: int) -> tuple[float, float
     return least, most
 
 
-def _nudges(x0: list[float]) -> np.ndarray:
-    return 1e-6 * np.array([abs(value) or 1.0 for value in x0])
-
-
-def _curves(model: Model, x0: list[float], times: np.ndarray) -> Iterator[np.ndarray]:
-    """The coefficients that depend on time, beside the start, since they may vanish at it."""
-    timed = (c for c in model.coefficients if c.has(model.sde.time))
-    return (model.function(c)(*(x0 + _nudges(x0)), times) for c in timed)
-
-
-def _own_step(model: Model, x0: list[float], span: float) -> float:
-    """A share of the span, of the fastest linear rate at the start, and of any forcing's period."""
-    size, start = len(x0), np.array(x0)
-    nudges = _nudges(x0)
-    with np.errstate(all="ignore"):
-        moved = _coefficients(model, (start + np.diag(nudges)).T)[:size]
-        jacobian = (moved - _coefficients(model, start)[:size, None]) / nudges
-    rate = np.abs(np.linalg.eigvals(np.where(np.isfinite(jacobian), jacobian, 0))).max()
-    time = min(span / _DEFAULT_STEPS / scales.FINENESS, 2 / rate if rate else math.inf)
-    if not model.is_homogeneous:
-        time = min(time, scales.time_of_change(partial(_curves, model, x0), model.t0, time, span))
-    return time * scales.FINENESS
-
-
 def system_job(
     model: Model,
     x0: list[float],
@@ -79,8 +57,21 @@ def system_job(
             "Check the start and the parameters."
         )
     domains = [_domain(model, x0, i) for i in range(len(x0))]
-    step, refinement = settings.dt or _own_step(model, x0, stops[-1]), 0.5**halvings
-    pulses = None if settings.dt else Pulses(partial(_curves, model, x0), step, refinement)
+    inputs = {}
+    places = {model.sde.time: ((model.t0, model.t0 + stops[-1]), model.t0, 1.0)}
+    for i, (state, domain) in enumerate(zip(model.sde.states, domains, strict=True)):
+        inputs[f"least.{i}"], inputs[f"most.{i}"] = domain
+        places[state] = domain, x0[i], abs(x0[i]) or 1.0
+
+    def pilot(step: float, times: np.ndarray) -> np.ndarray:
+        """With a seed of its own, so that the step is the same for every run."""
+        trial = replace(settings, dt=step, seed=0)
+        job = system_job(model, x0, times, trial, [Saving()], {"saved": len(times) * len(x0)})
+        saved = job.given(skipped=0)(0, WIDTH)["saved"]
+        return saved.reshape(WIDTH, len(times), -1)
+
+    step, refinement = settings.dt or own_step(model, x0, stops[-1], pilot), 0.5**halvings
+    pulses = None if settings.dt else Pulses(partial(curves, model, x0), step, refinement)
     times = timetable(model, model.coefficients, stops[-1], step, pulses)
     design = Design(
         model.drift_shapes,
@@ -90,9 +81,5 @@ def system_job(
         clipped=tuple(i for i, domain in enumerate(domains) if np.isfinite(domain).any()),
         observers=tuple(observers),
     )
-    inputs = common_inputs(x0, step * refinement, stops, settings.seed, stream) | times
-    places = {model.sde.time: ((model.t0, model.t0 + stops[-1]), model.t0, 1.0)}
-    for i, (state, domain) in enumerate(zip(model.sde.states, domains, strict=True)):
-        inputs[f"least.{i}"], inputs[f"most.{i}"] = domain
-        places[state] = domain, x0[i], abs(x0[i]) or 1.0
-    return Job(design, inputs | model.inputs(places), outputs)
+    common = common_inputs(x0, step * refinement, stops, settings.seed, stream)
+    return Job(design, common | inputs | times | model.inputs(places), outputs)
