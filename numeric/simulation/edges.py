@@ -223,13 +223,19 @@ def zone_inputs(model: Model, end: End, dt: float, share: float, room: float) ->
         above = np.flatnonzero(~below[2 * depth :]) + 2 * depth
         return int(min(above, default=len(below))) - 1
 
-    # Paths that are absorbed pass through once, so a zone where the fit is poor can be small.
-    for _ in range(4 if end.absorbs else 0):
-        d = distances[last_below(dt)]
+    def misfit(time: float) -> float:
+        """By how much the dimension has grown, where the local time scale is this."""
+        d = distances[last_below(time)]
         x = end.position + end.inwards * d
         with np.errstate(all="ignore"):
             repulsion = 2 * d * end.inwards * model.drift(x) / model.noise(x) ** 2
-        if not abs(2 * (repulsion + end.exponent - 1) / end.exponent - end.dimension) > share:
+        return float(2 * (repulsion + end.exponent - 1) / end.exponent - end.dimension)
+
+    # Paths that are absorbed pass through once, so a zone where the fit is poor can be small.
+    # So do paths that a strong drift sweeps away, which the Bessel step would hold back.
+    for attempt in range(20):
+        is_swept = misfit(dt / share) > max(abs(end.dimension), 1.0) / 2
+        if not (is_swept or (end.absorbs and attempt < 4 and abs(misfit(dt)) > share)):
             break
         dt /= 4
     outer = last_below(dt / share)

@@ -159,3 +159,10 @@ def test_a_jump_in_the_noise_is_reported_with_fixed_steps_and_a_kink_is_not():
 def test_an_unstable_step_is_reported():
     with pytest.warns(sj.AccuracyWarning, match="unstable"):
         run("-1000*x", 1, -1, 1, 0, dt=0.01, paths=10)
+
+
+@pytest.mark.parametrize("noise", [0.1, 0.001])
+def test_a_strong_drift_is_not_held_back_at_a_singular_start(noise, z_score):
+    """The final passage of drift 1 takes 1 - noise². Within 4 standard errors; 0.5% is beyond."""
+    time = sj.simulate_final_passage(sj.Threshold(sj.SDE(1, noise), 1), paths=30_000, seed=1).time
+    assert z_score(time, 1 - noise**2) < 4 < z_score(time, 1.005 * (1 - noise**2))
