@@ -24,11 +24,12 @@ CONSTANTS = {
     **dict.fromkeys(["inf", "Inf", "oo", "infinity", "Infinity"], sp.oo),
 }
 _SAME_NAME = "sqrt exp log sin cos tan cot sinh cosh tanh coth sech asin acos atan asinh acosh"
-_SAME_NAME += " atanh erf erfc erfi sign Abs Heaviside Min Max"
+_SAME_NAME += " atanh erf erfc erfi sign Abs Heaviside Min Max floor ceiling Mod"
 FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     **{name: getattr(sp, name) for name in _SAME_NAME.split()},
     **{"ln": sp.log, "abs": sp.Abs, "sgn": sp.sign, "min": sp.Min, "max": sp.Max},
     **{"arcsin": sp.asin, "arccos": sp.acos, "arctan": sp.atan, "heaviside": sp.Heaviside},
+    **{"ceil": sp.ceiling, "mod": sp.Mod},
     "Gamma": sp.gamma,
     "log10": lambda argument: sp.log(argument, 10),
 }
@@ -239,9 +240,13 @@ class _Parser:
             arguments.append(self.enclosed())
         self.expect(")")
         function = FUNCTIONS[name]
-        most = {sp.Min: MAX_CASES, sp.Max: MAX_CASES, sp.log: 2}.get(function, 1)
+        most = {sp.Min: MAX_CASES, sp.Max: MAX_CASES, sp.log: 2, sp.Mod: 2}.get(function, 1)
         if len(arguments) > most:
             raise self.error(f"{name} takes at most {most} argument(s). Remove the others.")
+        if function is sp.Mod and (len(arguments) < 2 or arguments[1].is_zero):
+            raise self.error(f"{name} needs a period that is not 0. Write {name}(t, 2), say.")
+        if function is sp.Mod:
+            return self.bounded(arguments[0] - arguments[1] * sp.floor(arguments[0] / arguments[1]))
         if function is sp.sqrt:
             return self.raised(arguments[0], sp.S.Half)
         return self.applied(function, arguments)

@@ -114,3 +114,9 @@ def test_missing_and_misspelt_names():
         named_values({"sigam": 1}, ["sigma"], ["sigma"])
     with pytest.raises(sj.InputError, match="No value is given for sigma"):
         named_values({}, ["sigma"], ["sigma"])
+
+
+def test_periodic_inputs():
+    assert sj.evaluate("mod(t, 2) + floor(t) + ceil(t)", {"t": -0.5}) == 0.5
+    with pytest.raises(sj.InputError, match="needs a period"):
+        sj.parse("mod(t)")
