@@ -109,16 +109,23 @@ class Measure:
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(height > 0, height / self.clock.pace(time), 0.0)
 
+    def _place_after_atoms(self, time: Array) -> tuple[Array, Array]:
+        """The solver meets a jump a few roundings late, and its atom counts from the jump."""
+        variable = self.clock.variable(time)
+        atoms = np.append(-np.inf, self.edges[:-1][self.atoms > 0])
+        passed = np.searchsorted(atoms, variable + 128 * np.spacing(np.abs(variable)), side="right")
+        return self.place(np.maximum(variable, atoms[passed - 1]))
+
     def up_to(self, time: Array) -> Array:
         """The mass at or before each time."""
-        panel, s = self.place(self.clock.variable(time))
+        panel, s = self._place_after_atoms(time)
         reached = np.append(0.0, np.cumsum(self._masses))
         mass = reached[panel] + self.atoms[panel] + series(self._integrals[panel], s) * (s > 0)
         return np.clip(mass, reached[panel], reached[panel + 1])
 
     def after(self, time: Array) -> Array:
         """The mass after each time, summed from the far end so that a small tail keeps digits."""
-        panel, s = self.place(self.clock.variable(time))
+        panel, s = self._place_after_atoms(time)
         later = np.append(np.cumsum(self._masses[::-1])[-2::-1], 0.0)
         return later[panel] + (self.terms[panel, 0] - series(self._integrals[panel], s)) * (s < 1)
 

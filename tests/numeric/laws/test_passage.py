@@ -238,3 +238,10 @@ def test_too_much_work_is_refused(passage, monkeypatch):
 def test_bad_input(passage, model, options, message):
     with pytest.raises(sj.SojournError, match=message):
         passage(*model, **options)
+
+
+def test_the_atom_of_a_jumping_end_counts_from_the_time_of_the_jump():
+    """Half the paths of Brownian motion are above 0; hardly any have reached 9."""
+    law = sj.passage_law(sj.Exit(sj.SDE(0), -9, "9 - 9*floor(t)"), 0, 1.5)
+    assert law.cdf([1 - 1e-9, 1]) == pytest.approx([0, 0.5], abs=1e-6)
+    assert law.sf(1) == pytest.approx(0.5, abs=1e-6)
