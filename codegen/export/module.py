@@ -87,7 +87,7 @@ class Module(Printer):
         """The file for the form `first`, with `second` for where that cancels or overflows."""
         fallback = None
         if first.integrates:
-            value = self.text(first, Place({}, wide=True)).plain
+            value = self.text(first, Place({}, wide=True, loss=LOSS_ALONE)).plain
         elif second is not None and is_transcendental(first):
             value = self._guarded(first, Place({}, arrays=True, loss=LOSS_WITH_FALLBACK))
             fallback = self.text(second, Place({}, wide=True)).plain

@@ -151,7 +151,10 @@ class Printer(ABC):
         terms = [self.text(arg, place) for arg in node.args]
         if any(term.is_wide for term in terms):
             plain = [term for term in terms if not term.is_wide]
-            return _fold("plus", ([_sum(plain)] if plain else []) + [t for t in terms if t.is_wide])
+            parts = ([_sum(plain)] if plain else []) + [t for t in terms if t.is_wide]
+            if not place.loss:
+                return _fold("plus", parts)
+            return _fold("checked_plus", parts, Text(f"{place.loss:.0f}"))
         if place.loss and is_transcendental(node):
             return self.checked_sum(place.loss, terms)
         return _sum(terms)
@@ -253,9 +256,9 @@ def _negative(text: Text) -> Text:
     return Text(f"-{text.within(Binding.PRODUCT)}", Binding.PRODUCT)
 
 
-def _fold(name: str, parts: list[Text]) -> Text:
+def _fold(name: str, parts: list[Text], *fixed: Text) -> Text:
     *rest, last = (part.wide for part in parts)
-    return call(name, rest[0], _fold(name, parts[1:]), wide=True) if rest else last
+    return call(name, *fixed, rest[0], _fold(name, parts[1:], *fixed), wide=True) if rest else last
 
 
 def _sum(terms: list[Text]) -> Text:

@@ -67,6 +67,15 @@ static wide plus(wide a, wide b) {
 }
 
 
+/* The sum, or NaN where cancellation has cost it more than the factor `loss`. */
+static wide checked_plus(double loss, wide a, wide b) {
+    wide total = plus(a, b);
+    double first = a.m * exp(fmax(fmin(a.e - total.e, 0), -700));
+    double second = b.m * exp(fmax(fmin(b.e - total.e, 0), -700));
+    return (wide){checked_sum(loss, 2, (double[]){first, second}), total.e};
+}
+
+
 static wide wide_exp(double x) { return (wide){isnan(x) ? x : 1, fmax(-1e100, fmin(x, 1e100))}; }
 
 

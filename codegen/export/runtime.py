@@ -66,6 +66,13 @@ def plus(a: Wide, b: Wide) -> Wide:
     return Wide(sum(c.m * np.exp(np.clip(c.e - e, -700, 0)) for c in (a, b)), e)
 
 
+def checked_plus(loss: float, a: Wide, b: Wide) -> Wide:
+    """The sum, or NaN where cancellation has cost it more than the factor `loss`."""
+    total = plus(a, b)
+    terms = (c.m * np.exp(np.clip(c.e - total.e, -700, 0)) for c in (a, b))
+    return Wide(checked_sum(loss, *terms), total.e)
+
+
 def wide_exp(x: Any) -> Wide:
     return Wide(np.where(np.isnan(x), np.nan, 1), np.clip(x, -1e100, 1e100))
 

@@ -162,3 +162,16 @@ def test_latex(formulas):
 def test_refusals(formula, options, message):
     with pytest.raises(sj.InputError, match=message):
         sj.export(["x"], formula, **options)
+
+
+@pytest.mark.parametrize("language", ["python", "c"])
+def test_a_sum_beside_integrals_is_nan_where_it_cancels(language, tmp_path):
+    slope = sj.Exit(sj.SDE("mu"), 0, 1).mean_time().diff("mu")
+    if language == "c" and COMPILER is None:
+        pytest.skip("needs a C compiler")
+    if language == "c":
+        f = compiled(sj.export("x mu", slope, language="c"), 2, tmp_path)
+    else:
+        f = python_function("x mu", slope)
+    assert f(0.25, 0) == pytest.approx(1 / 32, rel=1e-10)
+    assert math.isnan(f(0.25, 1e-8))
