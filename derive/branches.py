@@ -1,10 +1,12 @@
 """Derivatives of formulas that are given by cases.
 
 SymPy differentiates each branch of a Piecewise alone. That is wrong for a branch that holds at
-one value only, such as the one for zero drift: it has lost its dependence on the drift.
+one value only, such as the one for zero drift: it has lost its dependence on the drift. It also
+loses what an integral gains when a jump in its integrand moves.
 """
 
 from collections.abc import Collection, Iterable
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -32,12 +34,51 @@ def derivative_by_cases(
         general = without_isolated(form, symbols, assumptions).replace(
             lambda part: part.is_Piecewise, _where_finite
         )
-        return derivative(general, *variables, **options)
+        marked = general.replace(
+            lambda part: isinstance(part, sp.Integral), partial(_with_jumps, symbols)
+        )
+        return derivative(marked, *variables, **options).replace(_Jump, lambda _: sp.S.Zero)
 
     places = isolated_places(expr, symbols, assumptions)
     if not places or not integral.has(sp.Integral) or integral == expr:
         return differentiated(expr)
     return sp.Piecewise((differentiated(integral), sp.Or(*places)), (differentiated(expr), True))
+
+
+class _Jump(sp.Function):
+    """Stands for 0, with the derivative of a unit step."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return sp.DiracDelta(self.args[0])
+
+
+def _with_jumps(symbols: Collection[sp.Symbol], integral: sp.Integral) -> sp.Expr:
+    """The same integral, with a mark for each jump of its integrand that the symbols move."""
+
+    def moves(level: sp.Basic) -> bool:
+        return all(level.free_symbols.intersection(s) for s in (symbols, integral.variables))
+
+    integrand = integral.function.replace(
+        lambda part: isinstance(part, sp.sign | sp.Heaviside) and moves(part), _as_piecewise
+    )
+    truths: dict[sp.Expr, dict[sp.Rel, bool]] = {}  # by level: what holds where it is positive
+    for relation, gap in _gaps(integrand.atoms(sp.Rel), sp.Gt | sp.Lt | sp.Ge | sp.Le).items():
+        if moves(gap) and not gap.has(sp.Integral):
+            level = gap.as_content_primitive()[1]
+            is_flipped = level.could_extract_minus_sign()
+            truths.setdefault(-level if is_flipped else level, {})[relation] = not is_flipped
+    marks = [
+        side
+        * _Jump(level)
+        * integrand.xreplace({r: sp.S(v == (side > 0)) for r, v in holds.items()})
+        for level, holds in truths.items()
+        for side in (1, -1)
+    ]
+    return sp.Integral(sp.Add(integrand, *marks), *integral.limits) if marks else integral
+
+
+def _as_piecewise(step: sp.Expr) -> sp.Expr:
+    return sp.Piecewise((1, step.args[0] > 0), (-1 if isinstance(step, sp.sign) else 0, True))
 
 
 def isolated_places(

@@ -24,7 +24,7 @@ from derive.expressions import (
     unify,
 )
 from derive.steps import Steps
-from derive.symbolic.substitution import at
+from derive.symbolic.substitution import at, replaced
 from derive.verification import Verification, verify
 
 
@@ -50,6 +50,24 @@ def _arithmetic(operation: Callable[..., Any], *, reflected: bool = False) -> Ca
         return operation(theirs, mine) if reflected else operation(mine, theirs)
 
     return method
+
+
+def _put(formula: sp.Expr, given: dict[str, sp.Expr]) -> sp.Expr:
+    changes = {s: given[s.name] for s in formula.free_symbols if s.name in given}
+    bound = {v for part in formula.atoms(sp.Integral, sp.Derivative) for v in part.variables}
+    try:
+        result = (
+            replaced(formula, changes) if bound.isdisjoint(changes) else substitute(formula, given)
+        )
+    except TypeError:  # as in _decided
+        result = sp.nan
+    infinite_terms = any(t.is_infinite for part in result.atoms(sp.Add) for t in part.args)
+    if result.has(sp.nan, sp.zoo) or infinite_terms:
+        raise InputError(
+            "The formula is only a limit at these values. Use evaluate, or put them into the "
+            "problem and derive it again."
+        )
+    return result
 
 
 def _decided(condition: sp.Basic, given: dict[str, sp.Expr]) -> sp.Basic | None:
@@ -146,8 +164,8 @@ class Result:
                 raise InputError(message)
         for condition, value in self.special_values:
             if _decided(condition, given) == sp.true:
-                return substitute(value, given)
-        return substitute(self.expr, given)
+                return _put(value, given)
+        return _put(self.expr, given)
 
     def diff(self, *variables: Any, **options: Any) -> sp.Expr:
         """The derivative of the formula, as by `sympy.diff`, with symbols matched by name."""

@@ -63,7 +63,8 @@ def _unwrapped(function: sp.Expr, target: sp.Expr) -> list[sp.Expr]:
     elif signs == {-1} and possible_signs(function, {}) <= {0, 1}:
         return []
     elif signs == {1} and isinstance(function, sp.exp):
-        return [function.args[0] - sp.log(target)]
+        exponent = target.args[0] if isinstance(target, sp.exp) else sp.log(target)
+        return [function.args[0] - exponent]
     elif signs == {1} and isinstance(function, sp.Abs):
         return [function.args[0] - target, function.args[0] + target]
     elif signs == {1} and function.is_Pow and function.exp.is_Rational:

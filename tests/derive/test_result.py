@@ -68,3 +68,30 @@ def test_the_declared_sign_of_a_symbol_is_enforced():
     assert sj.evaluate(T, {"x": 0, "m": 2}) == 0.5
     with pytest.raises(sj.InputError, match="declared not to be negative"):
         sj.evaluate(T, {"x": 0, "m": -1})
+
+
+def test_moving_a_jump_in_a_cost_gives_the_local_time_there():
+    well, at = sj.Exit(sj.SDE("x - x^3"), -1, 1), {"x": 0, "c": 0.2}
+    slope = well.mean_cost("Piecewise((1, x > c), (0, True))").diff("c")
+    local_time = sj.evaluate(well.mean_local_time("c"), at)
+    assert sj.evaluate(slope, at) == pytest.approx(-local_time, rel=1e-11)
+
+
+def test_moving_a_jump_in_the_noise_agrees_with_differences():
+    h = sj.Exit(sj.SDE("-x^3", "2 + sign(x - c)"), -1, 1).hit_probability()
+    below, above = sj.lambdify(["x", "c"], h)(0, [0.49999, 0.50001])
+    slope = sj.evaluate(h.diff("c"), {"x": 0, "c": 0.5})
+    assert slope == pytest.approx((above - below) / 2e-5, rel=1e-7)
+
+
+def test_subs_leaves_branches_not_taken_alone_and_refuses_a_mere_limit():
+    density = sj.SDE("1 - x", "x^g").stationary_density().subs({"g": 1})
+    assert sj.evaluate(density, {"x": 1}) == pytest.approx(4 / np.e**2, rel=1e-12)
+    with pytest.raises(sj.InputError, match="only a limit"):
+        sj.Exit(sj.SDE("m"), "a", 1).mean_time().subs({"a": "-inf", "m": 1})
+
+
+def test_conditioning_on_a_symbolic_end_holds_at_that_end():
+    conditioned = sj.Exit(sj.SDE("m", "s"), "a", 1).conditioned()
+    time = sj.evaluate(sj.Exit(conditioned, "a", 1).mean_time(), {"m": 1, "s": 1, "a": 0, "x": 0.5})
+    assert time == pytest.approx(1 / np.tanh(1) - 0.5 / np.tanh(0.5), rel=1e-12)
