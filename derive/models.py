@@ -70,9 +70,14 @@ def cir(theta: ExprLike = "theta", mu: ExprLike = "mu", sigma: ExprLike = "sigma
 def bessel(delta: ExprLike = "delta") -> SDE:
     """The distance from the origin of Brownian motion in δ dimensions: dX = (δ - 1)/(2X) dt + dW.
 
+    At δ = 1 the drift vanishes, and nothing in the equation marks the origin: the model is Brownian
+    motion on the whole line, and the distance is |X|. To reflect it, use `Exit` with `reflecting=`.
+
     >>> import sojourn as sj
     >>> sj.models.bessel(3)
     dx = (1/x) dt + dW
+    >>> sj.models.bessel(1)
+    dx = dW
     """
     return SDE((as_expr(delta, "delta") - 1) / (2 * x))
 

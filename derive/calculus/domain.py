@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
 
 import sympy as sp
@@ -29,11 +29,16 @@ _COMPLEX = (
 
 def stays_in_domain(sde: SDE, start: sp.Tuple) -> list[Requirement]:
     """The requirements on the parameters and the start. One that cannot hold is an error."""
+    return attainable(Requirement(*pair) for pair in _conditions(sde, start))
+
+
+def attainable(requirements: Iterable[Requirement]) -> list[Requirement]:
+    """One requirement for each condition. One that cannot hold is an error."""
     required = {}
-    for condition, message in _conditions(sde, start):
-        if condition == sp.false:
-            raise ModelError(message)
-        required[condition] = Requirement(condition, message)
+    for requirement in requirements:
+        if requirement.condition == sp.false:
+            raise ModelError(requirement.message)
+        required[requirement.condition] = requirement
     return list(required.values())
 
 

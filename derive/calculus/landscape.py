@@ -122,6 +122,8 @@ def slopes(
         for span in map(Interval._make, pairwise(marks)):
             rests = tuple(end for end in span if any(order(end, root) == 0 for root in roots))
             flow = _flow(f, x, span, rests, cases)
+            if not flow:  # a case that contradicts itself, such as s > √2 with s² = 2
+                raise Undecided
             found.append(Slope(x, span, f, g**2, flow, flow * tidy(2 * f / g**2), rests))
     if len(found) > MAX_SLOPES:
         raise _too_many()

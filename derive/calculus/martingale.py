@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import warnings
+from contextlib import suppress
 from itertools import islice
 from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from derive.calculus.edges import sides, without_reflection
 from derive.calculus.real_model import RealModel
-from derive.errors import ModelError
+from derive.calculus.seams import has_seam
+from derive.errors import ModelError, RegimeWarning
 from derive.expressions import ExprLike, as_expr
 from derive.symbolic.algebra import Undecided
 from derive.symbolic.cases import Cases
@@ -16,6 +20,7 @@ from derive.symbolic.identity import is_zero
 from derive.symbolic.kinks import LINE, pieces, switches
 from derive.symbolic.special import from_hypergeometric
 from derive.symbolic.witness import cancels, witnesses
+from derive.symbolic.zeros import zeros
 
 if TYPE_CHECKING:
     from derive.sde import SDE
@@ -24,25 +29,54 @@ POINTS = 5
 
 
 def is_local_martingale(sde: SDE, function: ExprLike) -> bool:
-    """True if the drift of dF vanishes: by algebra, or else to 30 digits at several points."""
+    """True if dF has no drift, and no local time at a kink or at a reflecting point."""
     real = RealModel(sde, as_expr(function, "the function"))
     F = from_hypergeometric(real.given[0])
-    drift = real.sde.ito(F).drift
-    if is_zero(drift):
-        return True
-    if drift.has(sp.DiracDelta):
-        return False
     # Points are drawn only where the model and the function are real.
     whole = sp.Tuple(real.drift, real.noise, F)
     radicands = [p.base for p in whole.atoms(sp.Pow) if not p.exp.is_integer]
     radicands += [log.args[0] for log in whole.atoms(sp.log)]
-    free = whole.free_symbols
+    free = whole.free_symbols | {*real.states, real.time}
     domain = [g > 0 for g in radicands if g.free_symbols <= free and not g.has(sp.Integral)]
+    if not _vanishes(_within_reach(real.sde.ito(F).drift, real.sde), real, free, domain):
+        return False
+    if has_seam(real.sde, F):
+        return False
+    required = sp.And(*(one.condition for one in without_reflection(real.sde, [F])))
+    if required not in (sp.true, sp.false):
+        warnings.warn(
+            f"This is a local martingale only where {real.back(required)}. Elsewhere paths "
+            "reflect, which adds a local time. Give the parameters values with subs.",
+            RegimeWarning,
+            stacklevel=3,
+        )
+    return bool(required != sp.false)
+
+
+def _within_reach(drift: sp.Expr, sde: SDE) -> sp.Expr:
+    """The drift without the delta functions at points that paths never reach."""
+    for delta in drift.atoms(sp.DiracDelta):
+        for state in (state for state in sde.states if delta.has(state)):
+            with suppress(Undecided):
+                roots = zeros(delta.args[0], state, -sp.oo, sp.oo)
+                if all(e.is_out_of_reach() for root in roots for e in sides(sde, state, root)):
+                    drift = drift.xreplace({delta: sp.S.Zero})
+    return drift
+
+
+def _vanishes(
+    drift: sp.Expr, real: RealModel, free: set[sp.Symbol], domain: list[sp.Basic]
+) -> bool:
+    """By algebra, or else to 30 digits at several points."""
+    if is_zero(drift):
+        return True
+    if drift.has(sp.DiracDelta):
+        return False
     try:
         verdicts = [
             cancels(formula, point)
             for formula, where in _smooth_parts(drift, (*real.states, real.time))
-            for point in islice(witnesses(free | {*real.states, real.time}, domain + where), POINTS)
+            for point in islice(witnesses(free, domain + where), POINTS)
         ]
     except Undecided:
         verdicts = []

@@ -9,11 +9,14 @@ import sympy as sp
 
 from derive.calculus import closure
 from derive.calculus.degenerate import in_every_case
-from derive.calculus.domain import stays_in_domain
+from derive.calculus.domain import attainable, stays_in_domain
+from derive.calculus.edges import without_reflection
+from derive.calculus.isolated import along_paths
 from derive.calculus.linear_ode import in_force, solve_linear
 from derive.calculus.real_model import RealModel, read_start
+from derive.calculus.seams import has_seam
 from derive.calculus.terms import Terms, collected, terms_in
-from derive.errors import InputError
+from derive.errors import InputError, ModelError
 from derive.expressions import ExprLike, as_expr
 from derive.result import Quantity, Result
 from derive.steps import Step, Steps, equation
@@ -52,13 +55,22 @@ def _statistic(
     powers = [terms_in(function**n, model.states) for n in range(1, order + 1)]
     rates = closure.closure(model, [f for terms in reversed(powers) for f in terms] or [sp.S.One])
     closure.require_martingales(model, list(rates))
+    if has_seam(model, function):
+        raise ModelError(
+            f"{function} has a kink or a jump that its derivative does not show, so the moment "
+            "equations do not hold. Simulate."
+        )
 
     basis = list(rates)
     matrix = sp.Matrix([[rates[f].get(g, 0) for g in basis] for f in basis])
     at_start = {**dict(zip(model.states, start, strict=True)), time: since}
-    initial = sp.Matrix([f.subs(at_start, simultaneous=True) for f in basis])
+    seen = [along_paths(model, f, start) for f in basis]
+    initial = sp.Matrix([f.subs(at_start, simultaneous=True) for f, _ in seen])
     if initial.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I):
         raise InputError(f"{function} is not finite and real at the start. Choose another x0.")
+    required = stays_in_domain(model, start)
+    required += attainable(one for _, needs in seen for one in needs)
+    required += attainable(without_reflection(model, basis, start))
 
     # The statistic and its rate of change, in terms of the means of the basis.
     names = closure.mean_names(model, basis)
@@ -96,7 +108,7 @@ def _statistic(
         expr=expr,
         equation=equation(unknown.diff(time), decay * unknown + forcing),
         conditions=(equation(unknown.subs(time, since), tidy(first.subs(time, since))),),
-        requirements=(*in_force(matrix, time, since), *generic, *stays_in_domain(model, start)),
+        requirements=(*in_force(matrix, time, since), *generic, *required),
         steps=Steps(steps),
         quantity=Quantity(sde, name, (asked[0], asked[2], *asked[1])),
     )

@@ -6,9 +6,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import sympy as sp
 
-from derive.calculus.kinks import weak_derivative
+from derive.calculus.kinks import delta_weights, weak_derivative
 from derive.errors import ModelError
-from derive.expressions import ExprLike, as_expr, unify
+from derive.expressions import ExprLike, as_expr, real_symbols, unify
+from derive.symbolic.algebra import Undecided
+from derive.symbolic.asymptotics import limit
+from derive.symbolic.cases import Cases
+from derive.symbolic.zeros import zeros
 
 if TYPE_CHECKING:
     from derive.sde import SDE
@@ -49,8 +53,32 @@ def generator(sde: SDE, function: ExprLike) -> sp.Expr:
 def _generator(model: Parts, gradient: list[sp.Expr]) -> sp.Expr:
     terms = [drift * slope for drift, slope in zip(model.drift, gradient, strict=True)]
     for (i, j), covariance in (model.noise * model.noise.T).todok().items():
-        terms.append(covariance * weak_derivative(gradient[i], model.states[j]) / 2)
+        curvature = weak_derivative(gradient[i], model.states[j])
+        for delta, weight in delta_weights(curvature).items():
+            if _has_no_local_time(covariance, weight, delta.args[0], model.states[j]):
+                curvature = curvature.xreplace({delta: sp.S.Zero})
+        terms.append(covariance * curvature / 2)
     return sp.Add(*terms)
+
+
+def _has_no_local_time(variance: sp.Expr, weight: sp.Expr, level: sp.Expr, x: sp.Symbol) -> bool:
+    """Whether a kink lies where the variance vanishes linearly or faster, also with its weight.
+
+    A slower zero will not do: paths cross that of the noise |x|^(1/4), and gather local time.
+    """
+    if not variance.has(x) or weight.has(sp.DiracDelta):
+        return False
+    parts = sp.Tuple(variance, weight, level, x)
+    variance, weight, level, x = parts.xreplace(real_symbols(parts))
+    try:
+        return not any(
+            limit(part / (x - root), x, root, side, Cases()).is_infinite
+            for root in zeros(level, x, -sp.oo, sp.oo)
+            for part in (variance, variance * weight)
+            for side in (1, -1)
+        )
+    except Undecided:
+        return False
 
 
 def fokker_planck(sde: SDE, density: ExprLike) -> sp.Expr:

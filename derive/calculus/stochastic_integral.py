@@ -9,6 +9,8 @@ import sympy as sp
 
 from derive.calculus.closure import expectation
 from derive.calculus.differential import Differential, typeset, written
+from derive.calculus.domain import attainable
+from derive.calculus.edges import without_reflection
 from derive.calculus.operators import parts_with
 from derive.calculus.real_model import RealModel, read_start
 from derive.display import latex, plain
@@ -142,6 +144,7 @@ def _closed_form(dI: Differential, x0: ExprLike, t0: ExprLike) -> Result:
     real = RealModel(dI.sde, dI.drift, dI.noise, *read_start(dI.sde, x0, t0))
     sde, (x,), time, (drift, noise, (start,), since) = real.sde, real.states, real.time, real.given
     F = sp.S.Zero if noise == 0 else antiderivative(tidy(noise / sde.noise), x)
+    F = None if F is None else _on_one_side(F, x, {x: start, time: since})
     left = None if F is None else tidy(drift - sde.ito(F).drift)
     if F is None or left is None or not is_zero(left.diff(x)) or left.has(sp.DiracDelta):
         known = "" if left is None else f": it is the change in {F}, plus the integral of {left} dt"
@@ -152,6 +155,8 @@ def _closed_form(dI: Differential, x0: ExprLike, t0: ExprLike) -> Result:
     unknown = sp.Function("I")(x, time)
     s = fresh_symbol("sru", left, time, since)
     first = F.subs({x: start, time: since}, simultaneous=True)
+    if first.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
+        raise InputError(f"The integral is the change in {F}, which is not finite at x0. Move it.")
     expr = F - first + definite(left.subs({x: start, time: s}), s, since, time)
     dF = sde.ito(unknown)
     steps = [
@@ -165,5 +170,19 @@ def _closed_form(dI: Differential, x0: ExprLike, t0: ExprLike) -> Result:
         expr=expr,
         equation=equation(dF.drift, drift),
         conditions=(equation(dF.noise, noise), equation(unknown.func(start, since), 0)),
+        requirements=tuple(attainable(without_reflection(sde, [F], sp.Tuple(start)))),
         steps=Steps(steps),
     )
+
+
+def _on_one_side(F: sp.Expr, x: sp.Symbol, start: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """Each term log|g| as log(g/g(start)): while the integral is finite, g keeps its sign."""
+    terms = []
+    for term in sp.Add.make_args(F):
+        multiple, function = term.as_independent(x, as_Add=False)
+        if isinstance(function, sp.log) and isinstance(function.args[0], sp.Abs):
+            (g,) = function.args[0].args
+            if (first := g.subs(start, simultaneous=True)) != 0:
+                function = sp.log(g / first)
+        terms.append(multiple * function)
+    return sp.Add(*terms)

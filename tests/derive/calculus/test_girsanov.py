@@ -52,5 +52,6 @@ def test_a_component_without_noise_cannot_be_reweighted():
         (models.brownian(), "x", False),
     ],
 )
+@pytest.mark.filterwarnings("ignore:This is a local martingale only where")
 def test_local_martingales(model, function, verdict):
     assert model.is_local_martingale(function() if callable(function) else function) is verdict

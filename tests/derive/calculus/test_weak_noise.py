@@ -130,3 +130,12 @@ def test_reaching_the_top_is_twice_as_frequent_as_crossing():
 def test_refusals(call, cause):
     with pytest.raises(sj.ModelError, match=cause):
         call()
+
+
+@pytest.mark.parametrize(("force", "upper"), [("x", 1), ("x", "b"), ("x^3", 1)])
+def test_a_drift_that_holds_the_noise_warns_when_its_well_is_by_an_end(force, upper):
+    problem = Exit(SDE(f"s^2/(2*x) - {force}", "s"), 0, upper)
+    values = {"x": 0.5, "s": 0.3} | ({"b": 1} if upper == "b" else {})
+    with pytest.warns(sj.RegimeWarning):
+        found = sj.evaluate(problem.weak_noise_mean_time(), values)
+    assert found == pytest.approx(sj.evaluate(problem.mean_time(), values), rel=0.2)
