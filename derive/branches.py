@@ -11,6 +11,7 @@ from typing import Any
 
 import sympy as sp
 
+from derive.calculus.kinks import branches
 from derive.errors import InputError
 from derive.expressions import derivative
 
@@ -61,18 +62,11 @@ def _with_jumps(symbols: Collection[sp.Symbol], integral: sp.Integral) -> sp.Exp
     integrand = integral.function.replace(
         lambda part: isinstance(part, sp.sign | sp.Heaviside) and moves(part), _as_piecewise
     )
-    truths: dict[sp.Expr, dict[sp.Rel, bool]] = {}  # by level: what holds where it is positive
-    for relation, gap in _gaps(integrand.atoms(sp.Rel), sp.Gt | sp.Lt | sp.Ge | sp.Le).items():
-        if moves(gap) and not gap.has(sp.Integral):
-            level = gap.as_content_primitive()[1]
-            is_flipped = level.could_extract_minus_sign()
-            truths.setdefault(-level if is_flipped else level, {})[relation] = not is_flipped
+    sides = {g: f for z in integral.variables for g, f in branches(integrand, z).items()}
     marks = [
-        side
-        * _Jump(level)
-        * integrand.xreplace({r: sp.S(v == (side > 0)) for r, v in holds.items()})
-        for level, holds in truths.items()
-        for side in (1, -1)
+        (above - below) * _Jump(level)
+        for level, (below, _, above) in sides.items()
+        if moves(level) and not level.has(sp.Integral)
     ]
     return sp.Integral(sp.Add(integrand, *marks), *integral.limits) if marks else integral
 
@@ -101,9 +95,9 @@ def without_isolated(
 
     def widened(piecewise: sp.Piecewise) -> sp.Expr:
         changes = _widened(piecewise, symbols, assumptions)
-        branches = [(value, condition.xreplace(changes)) for value, condition in piecewise.args]
-        is_left = any(condition != sp.false for _, condition in branches)
-        return sp.Piecewise(*branches) if changes and is_left else piecewise
+        pieces = [(value, condition.xreplace(changes)) for value, condition in piecewise.args]
+        is_left = any(condition != sp.false for _, condition in pieces)
+        return sp.Piecewise(*pieces) if changes and is_left else piecewise
 
     return expression.replace(lambda part: part.is_Piecewise, widened)
 
@@ -136,10 +130,10 @@ def _gaps(conditions: Iterable[sp.Basic], kinds: Any) -> dict[sp.Rel, sp.Expr]:
 
 def _where_finite(piecewise: sp.Piecewise) -> sp.Expr:
     """Undefined where it was infinite, since SymPy would give that the derivative 0."""
-    branches, finite = [], sp.true
+    pieces, finite = [], sp.true
     for value, condition in piecewise.args:
         if value.is_infinite:
             finite &= ~condition
         else:
-            branches.append((value, condition & finite))
-    return sp.Piecewise(*branches) if branches and finite != sp.true else piecewise
+            pieces.append((value, condition & finite))
+    return sp.Piecewise(*pieces) if pieces and finite != sp.true else piecewise
