@@ -15,7 +15,7 @@ Pilot = Callable[[float, np.ndarray], np.ndarray]
 _DEFAULT_STEPS = 1000
 _PILOT_TIMES = 32
 _PILOT_ROUNDS = 5
-_PILOT_STEPS = 5e6  # so that a round takes under a second
+_PILOT_STEPS = 5e6  # of a path in one round: a very long span is sampled at its start
 _DRIFT_OF_PHASE = 1e-3  # the most error that a mode may gather while it is remembered
 
 

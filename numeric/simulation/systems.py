@@ -11,7 +11,7 @@ from codegen.kernel.design import Design, Observer
 from codegen.kernel.lanes import WIDTH
 from codegen.kernel.observers import Saving
 from derive.errors import InputError
-from numeric.simulation import edges
+from numeric.simulation import edges, running
 from numeric.simulation.job import Job, common_inputs
 from numeric.simulation.model import Model
 from numeric.simulation.settings import Settings
@@ -65,9 +65,9 @@ def system_job(
 
     def pilot(step: float, times: np.ndarray) -> np.ndarray:
         """With a seed of its own, so that the step is the same for every run."""
-        trial = replace(settings, dt=step, seed=0)
+        trial = replace(settings, dt=step, seed=0, paths=WIDTH, executor=None, chunk_size=None)
         job = system_job(model, x0, times, trial, [Saving()], {"saved": len(times) * len(x0)})
-        saved = job.given(skipped=0)(0, WIDTH)["saved"]
+        saved = running.collect(job.given(skipped=0), replace(trial, progress=False))["saved"]
         return saved.reshape(WIDTH, len(times), -1)
 
     step, refinement = settings.dt or own_step(model, x0, stops[-1], pilot), 0.5**halvings
