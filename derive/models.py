@@ -9,8 +9,8 @@ dx = (-theta*x) dt + (sigma) dW
 
 import sympy as sp
 
-from derive.expressions import ExprLike, as_expr, x
 from derive.sde import SDE
+from derive.text.expressions import ExprLike, as_expr, x
 
 __all__ = [
     "bessel",

@@ -9,22 +9,21 @@ import sympy as sp
 
 from derive.calculus import (
     change_of_variable,
-    closure,
     coefficients,
     differential,
     girsanov,
     martingale,
-    moments,
     operators,
-    solution,
-    weak_noise,
 )
 from derive.calculus.differential import Differential
 from derive.calculus.girsanov import ChangeOfDrift
+from derive.core.result import Result
 from derive.diffusion import stationary
-from derive.display import latex
 from derive.errors import InputError, ModelError
-from derive.expressions import (
+from derive.moments import closure, solution
+from derive.moments import statistics as moments
+from derive.text.display import latex
+from derive.text.expressions import (
     ExprLike,
     Values,
     as_symbol,
@@ -35,7 +34,7 @@ from derive.expressions import (
     unify,
     x,
 )
-from derive.result import Result
+from derive.weak_noise import escape as weak_noise
 
 
 @dataclass(frozen=True, init=False, repr=False)

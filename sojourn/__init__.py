@@ -10,11 +10,12 @@ from sojourn import _shadowing  # noqa: F401
 
 # isort: split
 from codegen.export import export
-from codegen.functions import evaluate, lambdify
+from codegen.functions.function import evaluate, lambdify
 from derive import models
 from derive.calculus.differential import Differential
 from derive.calculus.girsanov import ChangeOfDrift
 from derive.calculus.stochastic_integral import StochasticIntegral
+from derive.core.result import Result
 from derive.errors import (
     AccuracyError,
     AccuracyWarning,
@@ -25,22 +26,21 @@ from derive.errors import (
     SojournWarning,
 )
 from derive.exit import Exit
-from derive.expressions import t, x
-from derive.parser import parse
 from derive.pitchfork import Pitchfork
-from derive.result import Result
 from derive.sde import SDE
+from derive.text.expressions import t, x
+from derive.text.parser import parse
 from derive.threshold import ExcursionLaw, LocalTimeLaw, Threshold
 from numeric.check.checking import check
-from numeric.conjecture import conjecture
+from numeric.check.conjecture import conjecture
 from numeric.inference.fit import Fit, fit
 from numeric.inference.goodness import Goodness, goodness_of_fit
 from numeric.inference.infer import Inference, infer
-from numeric.inference.paths import Paths
 from numeric.laws.last_zero import last_zero_law
 from numeric.laws.law import TimeLaw
 from numeric.laws.passage import passage_law
-from numeric.path_limits import PathSums
+from numeric.recordings.paths import Paths
+from numeric.simulation.path_limits import PathSums
 from numeric.simulation.simulators import simulate, simulate_exit, simulate_last_zero
 from numeric.threshold.simulators import (
     simulate_final_passage,

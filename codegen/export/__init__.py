@@ -13,11 +13,11 @@ from codegen.export.lowering import lowered
 from codegen.export.module import Module
 from codegen.export.printer import Unsupported
 from codegen.export.python import Python
-from codegen.formula import Source
-from codegen.graph import Compiler
-from derive.display import latex
+from codegen.functions.formula import Source
+from codegen.graph.nodes import Compiler
 from derive.errors import InputError
-from derive.expressions import ExprLike
+from derive.text.display import latex
+from derive.text.expressions import ExprLike
 
 LANGUAGES: dict[str, type[Module]] = {"python": Python, "c": C}
 

@@ -10,7 +10,7 @@ from importlib import resources
 from typing import ClassVar, NamedTuple
 
 from codegen.export.printer import Binding, Place, Printer, Text, call, is_transcendental
-from codegen.graph import Node, walk
+from codegen.graph.nodes import Node, walk
 from codegen.quadrature.layout import OUTERMOST, fixed_limit, levels_of
 
 WIDTH = 100

@@ -9,8 +9,8 @@ from typing import ClassVar, NamedTuple
 
 import sympy as sp
 
-from codegen.arithmetic import DOUBLES
-from codegen.graph import Node, walk
+from codegen.graph.nodes import Node, walk
+from codegen.numbers.arithmetic import DOUBLES
 from derive.errors import InputError
 
 

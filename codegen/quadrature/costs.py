@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from codegen.scaled import Scaled
+from codegen.numbers.scaled import Scaled
 
 if TYPE_CHECKING:
     from codegen.quadrature.sweep import Sweep

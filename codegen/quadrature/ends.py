@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from codegen import scaled
+from codegen.numbers import scaled
+from codegen.numbers.scaled import Scaled
 from codegen.quadrature.layout import OUTERMOST, Layout
 from codegen.quadrature.mesh import Mesh
 from codegen.quadrature.sweep import Sweep
-from codegen.scaled import Scaled
 
 
 class Ends:

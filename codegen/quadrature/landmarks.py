@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from codegen.arithmetic import Array
-from codegen.graph import Node, walk
+from codegen.graph.nodes import Node, walk
+from codegen.numbers.arithmetic import Array
+from codegen.numbers.scaled import Scaled
 from codegen.quadrature.mesh import Mesh
 from codegen.quadrature.rule import Rule, overshoot
-from codegen.scaled import Scaled
 
 ACTIVE = 40  # exp, tanh, erf and their like do all that they do where the argument is this small
 PERIODIC = ("sin", "cos", "tan", "sinc", "besselj", "bessely")

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from codegen.graph import Node
+from codegen.graph.nodes import Node
+from codegen.numbers.scaled import Scaled
 from codegen.quadrature.landmarks import Landmarks, landmarks
 from codegen.quadrature.mesh import Mesh
-from codegen.scaled import Scaled
 
 if TYPE_CHECKING:
-    from codegen.evaluation import Evaluation
+    from codegen.graph.evaluation import Evaluation
 
 OUTERMOST = Node("outermost", (), None, False, frozenset(), True)
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from codegen.arithmetic import DOUBLES, Array
-from codegen.decimals import Decimals
+from codegen.numbers.arithmetic import DOUBLES, Array
+from codegen.numbers.decimals import Decimals
 from codegen.quadrature.rule import Rule
 
 DIGITS_EACH_STEP = 8  # that a step of refinement gains, at the least

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from codegen import scaled
-from codegen.arithmetic import Array
-from codegen.graph import Node
+from codegen.graph.nodes import Node
+from codegen.numbers import scaled
+from codegen.numbers.arithmetic import Array
+from codegen.numbers.scaled import Scaled
 from codegen.quadrature.nest import Nest
-from codegen.scaled import Scaled
 
 if TYPE_CHECKING:
-    from codegen.evaluation import Evaluation
+    from codegen.graph.evaluation import Evaluation
 
 # Intervals that lose this much to cancellation get an anchor of their own, to this depth.
 MILD_LOSS, MILD_DEPTH, SEVERE_LOSS = 30, 6, 1e6

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codegen.arithmetic import Arithmetic, Array
+from codegen.numbers.arithmetic import Arithmetic, Array
+from codegen.numbers.scaled import Scaled
 from codegen.quadrature.rule import Rule
-from codegen.scaled import Scaled
 
 FINITE_EDGES = (0, 0.25, 0.5, 0.75, 1)
 TAIL_EDGES = (0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5, 16, 64)  # in octaves

@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from codegen import scaled
-from codegen.arithmetic import Arithmetic
-from codegen.graph import Node
+from codegen.graph.nodes import Node
+from codegen.numbers import scaled
+from codegen.numbers.arithmetic import Arithmetic
+from codegen.numbers.scaled import Scaled
 from codegen.quadrature import tails
 from codegen.quadrature.costs import Costs
 from codegen.quadrature.ends import Ends
@@ -21,10 +22,9 @@ from codegen.quadrature.landmarks import Landmarks, hides_bump, kinks
 from codegen.quadrature.layout import OUTERMOST, Layout
 from codegen.quadrature.rule import rule_for
 from codegen.quadrature.sweep import Sweep
-from codegen.scaled import Scaled
 
 if TYPE_CHECKING:
-    from codegen.evaluation import Evaluation
+    from codegen.graph.evaluation import Evaluation
 
 MAX_ROUNDS = 80
 

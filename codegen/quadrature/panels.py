@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from codegen import scaled
-from codegen.arithmetic import Arithmetic, Array
+from codegen.numbers import scaled
+from codegen.numbers.arithmetic import Arithmetic, Array
+from codegen.numbers.scaled import Scaled
 from codegen.quadrature.levin import smooth_solution
 from codegen.quadrature.rule import Rule, overshoot
-from codegen.scaled import Scaled
 
 MAX_SLOPE_RATIO = 200  # past this the gentle end of a steep panel loses digits
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from codegen.arithmetic import Arithmetic, Array
-from codegen.decimals import decimals
+from codegen.numbers.arithmetic import Arithmetic, Array
+from codegen.numbers.decimals import decimals
 
 TAIL = 3  # the last coefficients, whose size measures how well a panel is resolved
 

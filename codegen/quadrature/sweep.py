@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from codegen import scaled
-from codegen.arithmetic import Arithmetic, Array
+from codegen.numbers import scaled
+from codegen.numbers.arithmetic import Arithmetic, Array
+from codegen.numbers.scaled import Scaled
 from codegen.quadrature.mesh import Mesh
 from codegen.quadrature.panels import integrate_panels
 from codegen.quadrature.rule import Rule
 from codegen.quadrature.tails import Tail, tail
-from codegen.scaled import Scaled
 
 
 class Sweep:

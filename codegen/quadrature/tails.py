@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from codegen.arithmetic import LOG_10, Arithmetic
+from codegen.numbers.arithmetic import LOG_10, Arithmetic
+from codegen.numbers.scaled import Scaled
 from codegen.quadrature.costs import Costs
 from codegen.quadrature.mesh import Mesh
 from codegen.quadrature.rule import Rule
-from codegen.scaled import Scaled
 
 FLAT = 1e-9  # a decay slower than this for each octave is taken for none
 RESOLVABLE_OCTAVES = 6

@@ -10,11 +10,10 @@ import sympy as sp
 from derive.calculus.inversion import MAX_BRANCHES, NoInverse, in_terms_of
 from derive.calculus.kinks import weak_derivative
 from derive.calculus.real_model import RealModel
+from derive.core.result import Requirement, Result
+from derive.core.steps import Step, Steps, equation
 from derive.diffusion.singularities import singularities
 from derive.errors import InputError, ModelError
-from derive.expressions import ExprLike, as_expr, as_symbol, derivative
-from derive.result import Requirement, Result
-from derive.steps import Step, Steps, equation
 from derive.symbolic.algebra import Undecided, tidy
 from derive.symbolic.cases import Cases
 from derive.symbolic.identity import is_zero
@@ -23,6 +22,7 @@ from derive.symbolic.kinks import LINE, Interval
 from derive.symbolic.substitution import integral
 from derive.symbolic.witness import cancels, witnesses
 from derive.symbolic.zeros import zeros
+from derive.text.expressions import ExprLike, as_expr, as_symbol, derivative
 
 if TYPE_CHECKING:
     from derive.sde import SDE

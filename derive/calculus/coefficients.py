@@ -8,7 +8,7 @@ import sympy as sp
 
 from derive.calculus.kinks import weak_derivative
 from derive.errors import InputError
-from derive.expressions import ExprLike, as_expr, as_symbol
+from derive.text.expressions import ExprLike, as_expr, as_symbol
 
 MAX_COMPONENTS = 64
 

@@ -9,9 +9,9 @@ import sympy as sp
 
 from derive.calculus.coefficients import check_calculus
 from derive.calculus.operators import ito_coefficients
-from derive.display import latex, plain
 from derive.errors import InputError
-from derive.expressions import ExprLike, as_expr, unify
+from derive.text.display import latex, plain
+from derive.text.expressions import ExprLike, as_expr, unify
 
 if TYPE_CHECKING:
     from derive.calculus.stochastic_integral import StochasticIntegral

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import sympy as sp
 
+from derive.core.result import Requirement
 from derive.errors import ModelError
-from derive.result import Requirement
 from derive.symbolic.algebra import Undecided, tidy
 from derive.symbolic.asymptotics import limit
 from derive.symbolic.cases import Cases, condition_of, explore

@@ -11,11 +11,11 @@ from derive.calculus.coefficients import is_list
 from derive.calculus.differential import Differential
 from derive.calculus.operators import parts_with
 from derive.calculus.stochastic_integral import with_component
-from derive.display import Summary
 from derive.errors import InputError, ModelError
-from derive.expressions import ExprLike
 from derive.symbolic.algebra import tidy
 from derive.symbolic.identity import is_zero
+from derive.text.display import Summary
+from derive.text.expressions import ExprLike
 
 if TYPE_CHECKING:
     from derive.sde import SDE

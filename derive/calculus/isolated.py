@@ -8,7 +8,7 @@ import sympy as sp
 
 from derive.calculus.edges import sides
 from derive.calculus.kinks import branches, vanishes_with
-from derive.result import Requirement
+from derive.core.result import Requirement
 from derive.symbolic.algebra import Undecided, tidy
 from derive.symbolic.zeros import zeros
 

@@ -7,10 +7,10 @@ and applies the chain rule to sign(x)³, which would lose the jump.
 import sympy as sp
 from sympy.core.relational import Relational
 
-from derive.expressions import derivative, real_symbols
 from derive.symbolic.algebra import Undecided, factor
 from derive.symbolic.identity import is_zero
 from derive.symbolic.zeros import zeros
+from derive.text.expressions import derivative, real_symbols
 
 
 def weak_derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:

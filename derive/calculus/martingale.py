@@ -13,7 +13,6 @@ from derive.calculus.edges import sides, without_reflection
 from derive.calculus.real_model import RealModel
 from derive.calculus.seams import has_seam
 from derive.errors import ModelError, RegimeWarning
-from derive.expressions import ExprLike, as_expr
 from derive.symbolic.algebra import Undecided
 from derive.symbolic.cases import Cases
 from derive.symbolic.identity import is_zero
@@ -21,6 +20,7 @@ from derive.symbolic.kinks import LINE, pieces, switches
 from derive.symbolic.special import from_hypergeometric
 from derive.symbolic.witness import cancels, witnesses
 from derive.symbolic.zeros import zeros
+from derive.text.expressions import ExprLike, as_expr
 
 if TYPE_CHECKING:
     from derive.sde import SDE

@@ -8,11 +8,11 @@ import sympy as sp
 
 from derive.calculus.kinks import delta_weights, weak_derivative
 from derive.errors import ModelError
-from derive.expressions import ExprLike, as_expr, real_symbols, unify
 from derive.symbolic.algebra import Undecided
 from derive.symbolic.asymptotics import limit
 from derive.symbolic.cases import Cases
 from derive.symbolic.zeros import zeros
+from derive.text.expressions import ExprLike, as_expr, real_symbols, unify
 
 if TYPE_CHECKING:
     from derive.sde import SDE

@@ -10,10 +10,10 @@ import sympy as sp
 
 from derive.calculus.coefficients import is_list, read_coefficient
 from derive.calculus.operators import parts_with
+from derive.core.result import Result
+from derive.core.steps import Step, Steps, equation
 from derive.errors import InputError
-from derive.expressions import ExprLike, named_values, real_symbols
-from derive.result import Result
-from derive.steps import Step, Steps, equation
+from derive.text.expressions import ExprLike, named_values, real_symbols
 
 if TYPE_CHECKING:
     from derive.sde import SDE

@@ -7,21 +7,21 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from derive.calculus.closure import expectation
 from derive.calculus.differential import Differential, typeset, written
-from derive.calculus.domain import attainable
 from derive.calculus.edges import without_reflection
 from derive.calculus.operators import parts_with
 from derive.calculus.real_model import RealModel, read_start
-from derive.display import latex, plain
+from derive.core.result import Result
+from derive.core.steps import Step, Steps, equation
 from derive.errors import InputError, ModelError
-from derive.expressions import ExprLike, as_symbol, symbols_by_name
-from derive.result import Result
-from derive.steps import Step, Steps, equation
+from derive.moments.closure import expectation
+from derive.moments.domain import attainable
 from derive.symbolic.algebra import tidy
 from derive.symbolic.identity import is_zero
 from derive.symbolic.integration import antiderivative, definite
 from derive.symbolic.substitution import fresh_symbol
+from derive.text.display import latex, plain
+from derive.text.expressions import ExprLike, as_symbol, symbols_by_name
 
 if TYPE_CHECKING:
     from derive.sde import SDE

@@ -4,10 +4,10 @@ import contextlib
 
 import sympy as sp
 
+from derive.core.steps import Step, equation
 from derive.diffusion.green import Green
 from derive.diffusion.model import Diffusion, End
 from derive.errors import ModelError
-from derive.steps import Step, equation
 from derive.symbolic.algebra import Undecided, common_factor, merge_powers, size, tidy
 from derive.symbolic.integration import antiderivative, value_at
 from derive.symbolic.kinks import joined, pieces, switches

@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import sympy as sp
 
+from derive.core.result import Requirement
 from derive.diffusion.guards import has_no_zero
 from derive.diffusion.singularities import Singularity, Suspect, is_real, singularities
 from derive.errors import ModelError
-from derive.result import Requirement
 from derive.symbolic.algebra import Undecided, factor, linear
 from derive.symbolic.cases import Cases, Decisions, Impossible
 from derive.symbolic.kinks import LINE, Interval

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from derive.core.steps import equation
 from derive.diffusion.green import Green
 from derive.diffusion.model import Diffusion, End, Setting
 from derive.diffusion.solving import in_every_case
-from derive.steps import equation
 from derive.symbolic.algebra import merge_powers
 from derive.symbolic.cases import Decisions, condition_of
 

@@ -10,10 +10,10 @@ from functools import cached_property
 
 import sympy as sp
 
+from derive.core.steps import Step
 from derive.diffusion.model import Diffusion, End
 from derive.diffusion.singularities import singularities
 from derive.errors import ModelError
-from derive.steps import Step
 from derive.symbolic.algebra import Undecided, linear
 from derive.symbolic.kinks import Interval, joined, pieces
 from derive.symbolic.substitution import at

@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import sympy as sp
 
+from derive.core.result import Requirement
 from derive.diffusion.domain import Domain
 from derive.errors import ModelError
-from derive.expressions import real_symbols, substitute, symbols_by_name
-from derive.result import Requirement
 from derive.symbolic.algebra import Undecided, expand, factor, merge_powers
 from derive.symbolic.asymptotics import tail
 from derive.symbolic.cases import Cases, Impossible
@@ -22,6 +21,7 @@ from derive.symbolic.signs import Signs
 from derive.symbolic.special import from_hypergeometric, to_hypergeometric
 from derive.symbolic.substitution import at, integral, replaced
 from derive.symbolic.zeros import singular_parts, zeros
+from derive.text.expressions import real_symbols, substitute, symbols_by_name
 
 if TYPE_CHECKING:
     from derive.sde import SDE

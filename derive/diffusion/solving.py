@@ -7,13 +7,13 @@ from typing import NamedTuple, TypeVar
 
 import sympy as sp
 
+from derive.core.result import Requirement
+from derive.core.steps import Step, equation
 from derive.diffusion.closed_green import ClosedGreen, ExaminedGreen, Infinite
 from derive.diffusion.green import Green
 from derive.diffusion.model import Diffusion, Setting
 from derive.diffusion.presentation import upright
 from derive.errors import InputError, ModelError
-from derive.result import Requirement
-from derive.steps import Step, equation
 from derive.symbolic.algebra import Undecided
 from derive.symbolic.cases import Cases, Decisions, by_cases, condition_of, explore
 from derive.symbolic.substitution import fresh_symbol

@@ -7,17 +7,24 @@ from typing import TYPE_CHECKING
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from derive.core.result import Quantity, Result
+from derive.core.steps import Step, Steps, equation, ito_step
 from derive.diffusion.green import Green
 from derive.diffusion.model import Diffusion, Setting
 from derive.diffusion.solving import Formula, in_every_case, solve, within
-from derive.display import Summary
 from derive.errors import InputError, ModelError
-from derive.expressions import ExprLike, Values, as_expr, named_values, substitute, symbols_by_name
-from derive.result import Quantity, Result
-from derive.steps import Step, Steps, equation, ito_step
 from derive.symbolic.cases import Decisions, condition_of
 from derive.symbolic.kinks import Interval
 from derive.symbolic.substitution import at
+from derive.text.display import Summary
+from derive.text.expressions import (
+    ExprLike,
+    Values,
+    as_expr,
+    named_values,
+    substitute,
+    symbols_by_name,
+)
 
 if TYPE_CHECKING:
     from derive.sde import SDE

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from derive.core.result import Quantity, Requirement, Result
+from derive.core.steps import Step, Steps, equation, ito_step
 from derive.diffusion.end_conditions import end_conditions
 from derive.diffusion.model import Setting
 from derive.diffusion.solving import Formula, Solution, solve, within
 from derive.errors import ModelError
-from derive.expressions import ExprLike, symbols_by_name
-from derive.result import Quantity, Requirement, Result
-from derive.steps import Step, Steps, equation, ito_step
+from derive.text.expressions import ExprLike, symbols_by_name
 
 if TYPE_CHECKING:
     from derive.exit import Exit

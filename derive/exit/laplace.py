@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import sympy as sp
 
+from derive.core.result import Quantity, Requirement, Result
+from derive.core.steps import Step
 from derive.diffusion.closed_green import ClosedGreen
 from derive.diffusion.green import Green
 from derive.diffusion.model import Diffusion, End
 from derive.errors import InputError
 from derive.exit.equation import ExitEquation
-from derive.result import Quantity, Requirement, Result
-from derive.steps import Step
 from derive.symbolic.algebra import Undecided, coefficients, factor
 from derive.symbolic.laplace_solution import NO_FLUX, ONE, ZERO, LaplaceSolution
 from derive.symbolic.special import square_root

@@ -6,16 +6,18 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from derive.calculus.weak_noise import weak_noise_mean_time
+from derive.core.points import is_in_order, model_with, parameters_of, read_points
+from derive.core.result import Quantity, Result
 from derive.diffusion import conditioning
 from derive.diffusion.green import Green
 from derive.diffusion.model import Setting
 from derive.diffusion.solving import solve, within
-from derive.display import latex
 from derive.errors import InputError
 from derive.exit.equation import ExitEquation
 from derive.exit.laplace import laplace_transform
-from derive.expressions import (
+from derive.sde import SDE
+from derive.text.display import latex
+from derive.text.expressions import (
     ExprLike,
     Values,
     as_expr,
@@ -23,9 +25,7 @@ from derive.expressions import (
     named_values,
     substitute,
 )
-from derive.points import is_in_order, model_with, parameters_of, read_points
-from derive.result import Quantity, Result
-from derive.sde import SDE
+from derive.weak_noise.escape import weak_noise_mean_time
 
 MAX_MOMENT = 6  # the nested integrals double in size with each order
 

@@ -4,12 +4,12 @@ from functools import cache
 
 import sympy as sp
 
+from derive.core.result import Requirement, Result
+from derive.core.steps import Step, equation
 from derive.pitchfork import small_noise
 from derive.pitchfork.common import SMALL_NOISE, START, derived, eps, mu, t, t1, x, x1
 from derive.pitchfork.small_noise import clock, growth, on_clock
-from derive.result import Requirement, Result
 from derive.sde import SDE
-from derive.steps import Step, equation
 from derive.symbolic.algebra import merge_powers, tidy
 
 w = sp.Function("w", positive=True)(t)

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import sympy as sp
 
-from derive.result import Requirement, Result
-from derive.steps import Step, Steps, equation
+from derive.core.result import Requirement, Result
+from derive.core.steps import Step, Steps, equation
 
 mu, eps = sp.symbols("mu eps", positive=True)
 x, t = sp.symbols("x t", real=True)

@@ -4,12 +4,12 @@ from functools import cache
 
 import sympy as sp
 
+from derive.core.result import Requirement, Result
+from derive.core.steps import Step, equation
 from derive.pitchfork import small_noise
 from derive.pitchfork.common import LARGE_NOISE, density_of, derived, eps, mu, t, x
 from derive.pitchfork.small_noise import AFTER_START, on_clock, rate_on_clock, since_start
-from derive.result import Requirement, Result
 from derive.sde import SDE
-from derive.steps import Step, equation
 from derive.symbolic.algebra import tidy
 from derive.symbolic.integration import definite
 

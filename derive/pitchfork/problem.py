@@ -10,12 +10,12 @@ import sympy as sp
 
 from derive.calculus.coefficients import read_coefficient
 from derive.calculus.real_model import rewritten
+from derive.core.result import Quantity, Requirement, Result
 from derive.errors import InputError, ModelError, RegimeWarning
-from derive.expressions import ExprLike, symbols_by_name, t, unify, x
 from derive.pitchfork import bimodal, common, large_noise, small_noise
-from derive.result import Quantity, Requirement, Result
 from derive.sde import SDE
 from derive.symbolic.substitution import fresh_symbol
+from derive.text.expressions import ExprLike, symbols_by_name, t, unify, x
 
 APPROXIMATIONS = ("small_noise", "large_noise", "uniform")
 

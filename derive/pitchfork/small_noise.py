@@ -5,10 +5,10 @@ from functools import cache
 
 import sympy as sp
 
+from derive.core.result import Requirement, Result
+from derive.core.steps import Step, equation
 from derive.pitchfork.common import SMALL_NOISE, START, density_of, derived, eps, mu, t, x, x0
-from derive.result import Requirement, Result
 from derive.sde import SDE
-from derive.steps import Step, equation
 from derive.symbolic.algebra import merge_powers, tidy
 from derive.symbolic.integration import antiderivative, definite
 

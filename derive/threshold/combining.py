@@ -5,11 +5,11 @@ from collections.abc import Callable
 import sympy as sp
 from mpmath.libmp import prec_to_dps
 
-from derive.expressions import real_symbols
 from derive.symbolic.algebra import Undecided, tidy
 from derive.symbolic.cases import Cases, by_cases, explore, facts_from
 from derive.symbolic.kinks import in_case
 from derive.symbolic.substitution import replaced
+from derive.text.expressions import real_symbols
 
 MAX_BRANCHES = 24
 

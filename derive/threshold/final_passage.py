@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from derive.core.result import Quantity, Result
+from derive.core.steps import Step, equation
 from derive.diffusion.green import Green
-from derive.expressions import derivative
-from derive.result import Quantity, Result
-from derive.steps import Step, equation
 from derive.symbolic.algebra import expand
 from derive.symbolic.substitution import at
+from derive.text.expressions import derivative
 from derive.threshold.passage import Passage
 
 if TYPE_CHECKING:

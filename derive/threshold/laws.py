@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import sympy as sp
 
-from derive.display import Summary, latex
+from derive.core.result import Quantity, Requirement, Result
+from derive.core.steps import Step, Steps, equation
 from derive.errors import InputError, ModelError
-from derive.expressions import ExprLike, as_expr
-from derive.result import Quantity, Requirement, Result
-from derive.steps import Step, Steps, equation
 from derive.symbolic.algebra import factor, tidy
+from derive.text.display import Summary, latex
+from derive.text.expressions import ExprLike, as_expr
 from derive.threshold import means
 from derive.threshold.combining import inert, side_by_side
 from derive.threshold.passage import at_point, spare_symbol

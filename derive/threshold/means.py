@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from derive.core.result import Quantity, Result
+from derive.core.steps import Step, equation, ito_step
 from derive.diffusion.end_conditions import end_conditions
 from derive.diffusion.green import Green
-from derive.result import Quantity, Result
-from derive.steps import Step, equation, ito_step
 from derive.threshold.passage import Passage
 
 if TYPE_CHECKING:

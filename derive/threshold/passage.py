@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from derive.core.result import Quantity, Requirement, Result
+from derive.core.steps import Step, Steps, equation
 from derive.diffusion.green import Green
 from derive.diffusion.model import Setting
 from derive.diffusion.solving import solve, within
 from derive.errors import InputError, ModelError
-from derive.expressions import symbols_by_name
-from derive.result import Quantity, Requirement, Result
-from derive.steps import Step, Steps, equation
 from derive.symbolic.substitution import fresh_symbol, replaced
+from derive.text.expressions import symbols_by_name
 
 if TYPE_CHECKING:
     from derive.threshold.problem import Threshold

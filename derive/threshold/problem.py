@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from derive.core.points import is_in_order, model_with, parameters_of, read_points
+from derive.core.result import Result
 from derive.diffusion.conditioning import with_drift
-from derive.display import latex
 from derive.errors import InputError
-from derive.expressions import ExprLike, Values, as_expr, named_values, substitute
-from derive.points import is_in_order, model_with, parameters_of, read_points
-from derive.result import Result
 from derive.sde import SDE
+from derive.text.display import latex
+from derive.text.expressions import ExprLike, Values, as_expr, named_values, substitute
 from derive.threshold import final_passage, means, tanaka
 from derive.threshold.laws import ExcursionLaw, LocalTimeLaw
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import sympy as sp
 
+from derive.core.result import Quantity, Result
+from derive.core.steps import Step, Steps, differential_step, equation
 from derive.diffusion.green import Green
 from derive.errors import ModelError
-from derive.result import Quantity, Result
 from derive.sde import SDE
-from derive.steps import Step, Steps, differential_step, equation
 from derive.symbolic.algebra import expand, tidy
 from derive.symbolic.substitution import at
 from derive.threshold.means import mean_local_time

@@ -11,9 +11,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
-from derive.display import plain
-from derive.expressions import real_symbols, symbols_by_name
-from derive.steps import equation
+from derive.core.steps import equation
 from derive.symbolic.algebra import Undecided
 from derive.symbolic.cases import Cases, Impossible, explore, facts_from
 from derive.symbolic.kinks import holds_in, in_case
@@ -22,11 +20,13 @@ from derive.symbolic.special import from_hypergeometric
 from derive.symbolic.substitution import replaced
 from derive.symbolic.witness import witnesses
 from derive.symbolic.zero_search import Vanishes
+from derive.text.display import plain
+from derive.text.expressions import real_symbols, symbols_by_name
 from derive.verification.claim import Claim, Disproved
 from derive.verification.proof import Proof
 
 if TYPE_CHECKING:
-    from derive.result import Result
+    from derive.core.result import Result
 
 MAX_CASES = 60
 WITNESSES = 4  # parameter values in each case, to meet each order of the kinks

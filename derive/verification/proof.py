@@ -7,10 +7,10 @@ from itertools import pairwise
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from derive.display import plain
 from derive.symbolic.algebra import Undecided, merge_powers
 from derive.symbolic.asymptotics import limit, tail
 from derive.symbolic.witness import Point, tends_to_zero
+from derive.text.display import plain
 from derive.verification.claim import Claim, Disproved
 from derive.verification.formal import Primitive, Primitives
 from derive.verification.identities import Identities

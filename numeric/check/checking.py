@@ -6,9 +6,9 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from derive.core.result import Result
 from derive.errors import AccuracyWarning, InputError, SojournError
-from derive.expressions import ExprLike, Values, named_values
-from derive.result import Result
+from derive.text.expressions import ExprLike, Values, named_values
 from numeric.check.verdict import Check
 from numeric.simulation.settings import Settings, positive_number
 from numeric.simulation.simulators import read_time_limit
@@ -137,7 +137,7 @@ def _read_values(results: list[Result], values: Values | None, params: Values | 
 
 def _claims(result: Result, values: Mapping[str, Any]) -> list[float]:
     """The Result's value; and that of its `.expr` too, if someone has made the two differ."""
-    from codegen.functions import evaluate, vectorize
+    from codegen.functions.function import evaluate, vectorize
 
     known = {name: values[name] for name in result.symbols if name in values}
     value = float(evaluate(result, known))

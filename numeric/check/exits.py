@@ -9,7 +9,7 @@ import sympy as sp
 from codegen.kernel.design import Kind, Observer, Status
 from codegen.kernel.observers import Cost, Occupation
 from derive.exit import Exit
-from derive.expressions import substitute
+from derive.text.expressions import substitute
 from numeric.check.experiment import (
     Inconclusive,
     Leg,

@@ -15,9 +15,9 @@ import numpy as np
 import sympy as sp
 
 from codegen.kernel.design import Observer
-from derive.expressions import ExprLike, as_expr, as_float
-from derive.result import Result
+from derive.core.result import Result
 from derive.sde import SDE
+from derive.text.expressions import ExprLike, as_expr, as_float
 from numeric.simulation.course import Course
 from numeric.simulation.edges import End
 from numeric.simulation.job import Job

@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 import sympy as sp
 
-from codegen.functions import vectorize
+from codegen.functions.function import vectorize
 from codegen.kernel.design import Status
-from derive.expressions import substitute
 from derive.sde import SDE
+from derive.text.expressions import substitute
 from numeric.check.experiment import (
     Inconclusive,
     Leg,

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import sympy as sp
 
-from codegen.functions import evaluate
+from codegen.functions.function import evaluate
 from derive.sde import SDE
 from numeric.check.exits import upward_probability, watch_level
 from numeric.check.experiment import Inconclusive, Measure, Outputs, Subject, estimator, ratio

@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import sympy as sp
 
-from codegen.functions import evaluate
+from codegen.functions.function import evaluate
 from codegen.kernel.level_observers import Crossings
 from derive.threshold import Threshold
 from numeric.check import roughness

@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from derive.display import Summary
+from derive.text.display import Summary
 
 Verdict: TypeAlias = Literal["passed", "failed", "inconclusive"]
 

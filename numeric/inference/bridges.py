@@ -10,10 +10,10 @@ import numpy as np
 
 from numeric.inference.dynamics import Dynamics
 from numeric.inference.grid import Grid
-from numeric.inference.paths import Paths
 from numeric.inference.resampling import Resampler
 from numeric.inference.steps import Steps, batches
-from numeric.inference.table import Array
+from numeric.recordings.paths import Paths
+from numeric.recordings.table import Array
 
 
 class Tally(NamedTuple):

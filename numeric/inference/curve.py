@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from derive.display import Summary
 from derive.errors import AccuracyWarning, InputError
+from derive.text.display import Summary
 from numeric.inference.resampling import CONFIDENCE, NORMAL_QUANTILE, Resampler
-from numeric.inference.table import Array
+from numeric.recordings.table import Array
 
 
 def spline_basis(ends: tuple[float, float], span: tuple[float, float], pieces: int) -> Any:

@@ -16,11 +16,11 @@ import numpy as np
 from derive.errors import InputError
 from numeric.inference.curve import Curve, spline_basis
 from numeric.inference.grid import Grid
-from numeric.inference.options import option
-from numeric.inference.paths import Paths
 from numeric.inference.resampling import Estimate, Resampler
 from numeric.inference.steps import batches
-from numeric.inference.table import Array
+from numeric.recordings.options import option
+from numeric.recordings.paths import Paths
+from numeric.recordings.table import Array
 
 PIECES = (1, 2, 3, 4, 6, 8, 11, 16, 22)
 _NODES = 512

@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from codegen.functions import vectorize
-from derive.display import Summary
+from codegen.functions.function import vectorize
 from derive.errors import AccuracyError, AccuracyWarning, InputError, ModelError
-from derive.expressions import ExprLike, Values, named_values
 from derive.sde import SDE
-from numeric.inference.options import choose, finite, option, whole
+from derive.text.display import Summary
+from derive.text.expressions import ExprLike, Values, named_values
 from numeric.inference.outliers import Scaled, odd_trials, outlying_steps
-from numeric.inference.paths import Paths, as_paths
 from numeric.inference.resampling import NORMAL_QUANTILE, Estimate
 from numeric.inference.scoring import Likelihood, Score
 from numeric.inference.starts import starting_points
 from numeric.inference.steps import batches, check_lag, stop_at
-from numeric.inference.table import Array
 from numeric.inference.transition import METHODS, Increments, Transition
+from numeric.recordings.options import choose, finite, option, whole
+from numeric.recordings.paths import Paths, as_paths
+from numeric.recordings.table import Array
 
 MAX_PARAMETERS = 30
 _CLUSTERS = 30  # with this many trials, errors come from the scatter between trials

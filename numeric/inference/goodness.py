@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from derive.display import Summary
 from derive.errors import InputError
-from derive.expressions import Values, check_names
 from derive.sde import SDE
+from derive.text.display import Summary
+from derive.text.expressions import Values, check_names
 from numeric.inference.fit import Fit
 from numeric.inference.infer import Inference
 from numeric.inference.predictions import Predictions, predict

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from numeric.inference.table import Array
+from numeric.recordings.table import Array
 
 CELLS = 64  # from the origin to the threshold
 

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from derive.display import Summary
 from derive.errors import InputError
-from derive.expressions import ExprLike
+from derive.text.display import Summary
+from derive.text.expressions import ExprLike
 from numeric.inference.curve import Curve
 from numeric.inference.dynamics import Dynamics, estimate_dynamics
 from numeric.inference.lags import LagProfile
-from numeric.inference.options import finite, option, whole
 from numeric.inference.outliers import Scaled, odd_trials
-from numeric.inference.paths import Paths, as_paths
 from numeric.inference.resampling import FEW_TRIALS, Estimate, Profile, Resampler
 from numeric.inference.statistics import Statistics, measure
 from numeric.inference.steps import batches, check_lag, stop_at
-from numeric.inference.table import Array
+from numeric.recordings.options import finite, option, whole
+from numeric.recordings.paths import Paths, as_paths
+from numeric.recordings.table import Array
 
 MAX_LEVELS = 500
 MAX_PIECES = 60

@@ -9,9 +9,9 @@ residuals are uncorrelated with it too.
 import numpy as np
 
 from numeric.inference.dynamics import Dynamics
-from numeric.inference.paths import Paths
 from numeric.inference.steps import batches
-from numeric.inference.table import Array
+from numeric.recordings.paths import Paths
+from numeric.recordings.table import Array
 
 _THINNING = 3  # nodes to a bin
 _DAMPING = 0.05  # a squared correlation below which the instrument is too weak to follow

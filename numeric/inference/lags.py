@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from derive.display import Summary
+from derive.text.display import Summary
 from numeric.inference.dynamics import Dynamics
 from numeric.inference.lag_drift import drift_by_lag
-from numeric.inference.options import option
 from numeric.inference.outliers import JUMP, JUMP_SHARE
-from numeric.inference.paths import Paths
 from numeric.inference.resampling import Resampler
 from numeric.inference.steps import BATCH, batches
-from numeric.inference.table import Array
+from numeric.recordings.options import option
+from numeric.recordings.paths import Paths
+from numeric.recordings.table import Array
 
 LAGS = (1, 2, 5, 10, 30, 100, 300, 1000)
 MATERIAL = 0.1  # a smaller change of variance with lag is not reported

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from numeric.inference.options import listed, option, quoted
-from numeric.inference.paths import Paths
 from numeric.inference.steps import Steps
-from numeric.inference.table import Array
+from numeric.recordings.options import listed, option, quoted
+from numeric.recordings.paths import Paths
+from numeric.recordings.table import Array
 
 JUMP = 6  # standard deviations
 JUMP_SHARE = 0.01  # of the variance: jumps that carry less are not reported

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from codegen.functions import lambdify
+from codegen.functions.function import lambdify
 from derive.errors import AccuracyWarning, SojournError
 from derive.sde import SDE
 from derive.threshold import Threshold
-from numeric.inference.table import Array
+from numeric.recordings.table import Array
 
 
 class Predictions(NamedTuple):

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from numeric.inference.table import Array
+from numeric.recordings.table import Array
 
 CONFIDENCE = 0.95
 NORMAL_QUANTILE = 1.959963984540054

@@ -6,8 +6,8 @@ from derive.sde import SDE
 from numeric.inference.curve import spline_basis
 from numeric.inference.infer import Inference
 from numeric.inference.steps import batches
-from numeric.inference.table import Array
 from numeric.inference.transition import Increments, Transition
+from numeric.recordings.table import Array
 
 _PIECES = 3
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from numeric.inference.table import Array
 from numeric.inference.transition import Increments, Transition
+from numeric.recordings.table import Array
 
 _NUDGE = 1e-7  # of a parameter's size, for its derivatives
 _CONVERGED = 1e-5  # the squared distance left to go, in standard errors

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from numeric.inference.paths import Paths
 from numeric.inference.scoring import Likelihood
-from numeric.inference.table import Array
 from numeric.inference.transition import Increments, Transition
+from numeric.recordings.paths import Paths
+from numeric.recordings.table import Array
 
 _DRAWS, _CLIMBS, _AGREEING = 300, 24, 4
 _TIE = 0.01  # in log-likelihood

@@ -13,9 +13,9 @@ import numpy as np
 from numeric.inference.bridges import tally
 from numeric.inference.dynamics import Dynamics
 from numeric.inference.grid import CELLS, Grid, interpolate
-from numeric.inference.paths import Paths
 from numeric.inference.resampling import Estimate, Profile, Resampler
-from numeric.inference.table import Array
+from numeric.recordings.paths import Paths
+from numeric.recordings.table import Array
 
 _FARTHEST = 10  # times the recorded time
 _UNSEEN = 3.69  # the mean count that gives none in 2.5% of experiments

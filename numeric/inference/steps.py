@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from derive.errors import InputError
-from numeric.inference.options import option
-from numeric.inference.paths import Paths
-from numeric.inference.table import Array
+from numeric.recordings.options import option
+from numeric.recordings.paths import Paths
+from numeric.recordings.table import Array
 
 BATCH = 2**16  # steps
 OVERSHOOT = 0.5826  # of a step's deviation: by how much a sampled diffusion passes a level

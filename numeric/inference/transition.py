@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from codegen.functions import vectorize
+from codegen.functions.function import vectorize
 from derive.errors import ModelError
-from derive.expressions import derivative
 from derive.sde import SDE
-from numeric.inference.paths import Paths
+from derive.text.expressions import derivative
 from numeric.inference.steps import Steps
-from numeric.inference.table import Array
+from numeric.recordings.paths import Paths
+from numeric.recordings.table import Array
 
 METHODS = ("linearised", "euler")
 

@@ -7,8 +7,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 import sympy as sp
 
-from codegen.functions import vectorize
-from derive.expressions import substitute, t, x
+from codegen.functions.function import vectorize
+from derive.text.expressions import substitute, t, x
 from numeric.laws.basis import Array
 
 

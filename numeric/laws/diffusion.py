@@ -8,16 +8,16 @@ from itertools import combinations
 import numpy as np
 import sympy as sp
 
-from codegen.functions import vectorize
+from codegen.functions.function import vectorize
+from derive.core.points import require_inside
 from derive.errors import ModelError
-from derive.expressions import t, x
-from derive.points import require_inside
-from numeric import landmarks
+from derive.text.expressions import t, x
 from numeric.laws.basis import Array
 from numeric.laws.chart import Chart, Log, Logit, Sinh
 from numeric.laws.ends import End, Fate, distant_end, is_singular, runs_away
 from numeric.laws.equation import Equation, OfTime, constant
 from numeric.laws.model import Model
+from numeric.model import landmarks
 
 
 class Diffusion:

@@ -11,8 +11,8 @@ import numpy as np
 import sympy as sp
 
 from derive.errors import AccuracyError, InputError, ModelError
-from derive.expressions import ExprLike, Values, as_expr, as_float, substitute
 from derive.sde import SDE
+from derive.text.expressions import ExprLike, Values, as_expr, as_float, substitute
 from numeric.laws.basis import Array, gauss, series, to_series
 from numeric.laws.diffusion import Diffusion
 from numeric.laws.ends import Fate, out_of_reach

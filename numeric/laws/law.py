@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from derive.display import Summary
 from derive.errors import AccuracyWarning, InputError, ModelError
-from derive.expressions import as_float
+from derive.text.display import Summary
+from derive.text.expressions import as_float
 from numeric.laws.basis import Array
 from numeric.laws.measure import Measure
 from numeric.laws.refinement import Estimate

@@ -9,14 +9,14 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from codegen.functions import vectorize
+from codegen.functions.function import vectorize
 from derive.errors import ModelError
-from derive.expressions import Values, as_expr, as_float, named_values, substitute, t, x
 from derive.sde import SDE
-from numeric import landmarks
+from derive.text.expressions import Values, as_expr, as_float, named_values, substitute, t, x
 from numeric.laws.basis import Array
 from numeric.laws.chart import Coefficients
 from numeric.laws.ends import is_singular
+from numeric.model import landmarks
 
 
 def read_params(params: Values | None, parameters: Iterable[sp.Symbol]) -> dict[str, sp.Expr]:

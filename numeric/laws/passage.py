@@ -8,7 +8,7 @@ import sympy as sp
 
 from derive.errors import InputError, ModelError
 from derive.exit import Exit
-from derive.expressions import ExprLike, Values, as_expr, as_float, substitute, t
+from derive.text.expressions import ExprLike, Values, as_expr, as_float, substitute, t
 from numeric.laws.basis import Array
 from numeric.laws.chart import Chart
 from numeric.laws.diffusion import Diffusion

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from derive.errors import AccuracyError, AccuracyWarning, InputError
-from derive.expressions import ExprLike, as_float
+from derive.text.expressions import ExprLike, as_float
 from numeric.laws.basis import Array
 from numeric.laws.march import Resolution
 from numeric.laws.measure import Measure

@@ -10,9 +10,9 @@ import numpy as np
 import sympy as sp
 
 from codegen.kernel.design import SIDES, Design, Kind, Observer, Status
+from derive.core.points import require_inside
 from derive.errors import AccuracyWarning, InputError, ModelError
-from derive.expressions import as_float, substitute
-from derive.points import require_inside
+from derive.text.expressions import as_float, substitute
 from numeric.simulation import edges, scales
 from numeric.simulation.edges import End, Germ
 from numeric.simulation.job import Job, common_inputs

@@ -15,7 +15,7 @@ import sympy as sp
 
 from codegen.kernel.design import Kind
 from codegen.kernel.formulas import is_elementary, rewritten
-from derive.expressions import substitute
+from derive.text.expressions import substitute
 from numeric.simulation.model import Model
 
 _MAX_CANDIDATES = 8  # on each side of the start

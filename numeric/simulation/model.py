@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from codegen.functions import vectorize
+from codegen.functions.function import vectorize
 from codegen.kernel.formulas import Formulas, is_elementary, rewritten
 from codegen.kernel.tables import tabulate
 from derive.errors import InputError, ModelError
-from derive.expressions import substitute
 from derive.sde import SDE
+from derive.text.expressions import substitute
 
 MAX_COMPONENTS = 64
 

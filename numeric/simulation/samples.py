@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from derive.display import Summary
+from derive.text.display import Summary
 
 
 def mean_with_error(values: np.ndarray) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from derive.errors import InputError
-from derive.expressions import ExprLike, as_float
+from derive.text.expressions import ExprLike, as_float
 
 METHODS = ("heun", "euler", "milstein")
 DEFAULT_PATHS = 10_000

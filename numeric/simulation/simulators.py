@@ -9,8 +9,8 @@ import numpy as np
 from codegen.kernel.design import Status
 from derive.errors import InputError
 from derive.exit import Exit
-from derive.expressions import ExprLike, Values, as_float, named_values
 from derive.sde import SDE
+from derive.text.expressions import ExprLike, Values, as_float, named_values
 from numeric.simulation.samples import ExitSample, LastZeroSample, PathSample
 from numeric.simulation.settings import DEFAULT_PATHS, Settings, whole_number
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from codegen.functions import vectorize
-from derive.expressions import substitute
-from numeric import landmarks
+from codegen.functions.function import vectorize
+from derive.text.expressions import substitute
+from numeric.model import landmarks
 from numeric.simulation.model import Model
 
 MAX_TIMES = 100_000

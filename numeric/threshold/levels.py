@@ -10,7 +10,7 @@ import sympy as sp
 from codegen.kernel.design import Kind
 from codegen.kernel.level_observers import MAX_JUMPS
 from derive.errors import InputError
-from derive.expressions import as_float
+from derive.text.expressions import as_float
 from numeric.simulation.course import Course
 from numeric.simulation.simulators import is_list
 from numeric.threshold.jumps import jumps_near

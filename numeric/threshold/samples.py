@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from codegen.functions import vectorize
+from codegen.functions.function import vectorize
 from derive.errors import AccuracyWarning, InputError
-from derive.expressions import ExprLike, as_float
+from derive.text.expressions import ExprLike, as_float
 from derive.threshold import Threshold
 from numeric.simulation.samples import Sample, mean_with_error
 

@@ -9,8 +9,8 @@ import sympy as sp
 
 from codegen.kernel.design import Design
 from derive.exit import Exit
-from derive.expressions import ExprLike, Values, as_float
 from derive.sde import SDE
+from derive.text.expressions import ExprLike, Values, as_float
 from derive.threshold import Threshold
 from numeric.simulation.samples import ExitSample
 from numeric.simulation.settings import DEFAULT_PATHS, Settings, whole_number

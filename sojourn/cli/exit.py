@@ -6,11 +6,11 @@ from typing import Annotated
 import sympy as sp
 import typer
 
+from derive.core.result import Result
 from derive.errors import InputError
 from derive.exit import Exit
-from derive.expressions import as_expr, as_float, named_values, substitute
-from derive.result import Result
 from derive.sde import SDE
+from derive.text.expressions import as_expr, as_float, named_values, substitute
 from numeric.check.checking import check
 from sojourn.cli import options, report
 from sojourn.cli.output import check_picture_file, picture, print_json

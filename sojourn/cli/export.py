@@ -7,11 +7,11 @@ import sympy as sp
 from typer import Argument, Option
 
 from codegen.export import export
+from derive.core.result import Result
 from derive.errors import InputError
 from derive.exit import Exit
-from derive.expressions import as_expr, named_values, substitute, symbols_by_name
-from derive.result import Result
 from derive.sde import SDE
+from derive.text.expressions import as_expr, named_values, substitute, symbols_by_name
 from sojourn.cli import options
 
 # Each quantity of Exit, and the option that gives its argument.

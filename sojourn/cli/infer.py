@@ -13,8 +13,8 @@ from derive.sde import SDE
 from numeric.inference.fit import fit
 from numeric.inference.goodness import goodness_of_fit
 from numeric.inference.infer import infer
-from numeric.inference.options import finite
-from numeric.inference.paths import Paths
+from numeric.recordings.options import finite
+from numeric.recordings.paths import Paths
 from sojourn.cli import options
 from sojourn.cli.infer_report import print_report, report_of
 from sojourn.cli.output import check_picture_file, picture, print_json

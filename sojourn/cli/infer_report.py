@@ -9,8 +9,8 @@ from numeric.inference.curve import Curve
 from numeric.inference.fit import Fit
 from numeric.inference.goodness import Goodness
 from numeric.inference.infer import Inference
-from numeric.inference.paths import Paths
 from numeric.inference.resampling import Estimate
+from numeric.recordings.paths import Paths
 from sojourn.cli.output import print_table
 
 _CURVE_POINTS, _EVERY = 41, 4  # JSON holds them all, and the table every fourth

@@ -9,8 +9,8 @@ import sympy as sp
 from typer import Option
 
 from derive.errors import InputError
-from derive.expressions import as_symbol
-from derive.parser import parse
+from derive.text.expressions import as_symbol
+from derive.text.parser import parse
 
 Drift = Annotated[str, Option(help="The drift f(x), such as 'x - x^3'.")]
 Noise = Annotated[str, Option(help="The coefficient of dW.")]

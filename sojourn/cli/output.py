@@ -12,8 +12,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from derive.display import plain
 from derive.errors import InputError
+from derive.text.display import plain
 
 FAILED_STATUS = 1  # a check failed
 USAGE_STATUS = 2  # a mistake in the input

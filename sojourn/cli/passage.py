@@ -6,8 +6,8 @@ from typer import Option
 
 from derive.errors import InputError
 from derive.exit import Exit
-from derive.expressions import as_float
 from derive.sde import SDE
+from derive.text.expressions import as_float
 from sojourn.cli import options
 from sojourn.cli.output import check_picture_file, picture, print_json, print_table
 

@@ -7,12 +7,12 @@ from typing import Annotated, Any
 import numpy as np
 from typer import Option
 
-from derive.display import latex as typeset
-from derive.display import plain
+from derive.core.result import Result
 from derive.errors import InputError, ModelError, RegimeWarning
-from derive.expressions import as_float
 from derive.pitchfork.problem import APPROXIMATIONS, Pitchfork
-from derive.result import Result
+from derive.text.display import latex as typeset
+from derive.text.display import plain
+from derive.text.expressions import as_float
 from sojourn.cli import options
 from sojourn.cli.output import check_picture_file, picture, print_json, print_table
 
@@ -128,13 +128,13 @@ def _noting_regime(compute: Callable[..., Any], *arguments: Any) -> tuple[Any, b
 
 
 def _distribution(problem: Pitchfork, approximation: str, times: np.ndarray) -> np.ndarray:
-    from codegen.functions import lambdify
+    from codegen.functions.function import lambdify
 
     return lambdify(["t"], problem.last_zero_cdf(approximation))(times)
 
 
 def _formula(problem: Pitchfork, key: str, latex: bool) -> dict[str, Any]:
-    from codegen.functions import evaluate
+    from codegen.functions.function import evaluate
 
     _, derive = FORMULAS[key]
     general = derive(Pitchfork()).expr

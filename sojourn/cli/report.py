@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from codegen.functions import evaluate
-from derive.display import latex, plain
-from derive.result import Result
-from derive.steps import equation
+from codegen.functions.function import evaluate
+from derive.core.result import Result
+from derive.core.steps import equation
+from derive.text.display import latex, plain
 from numeric.check.verdict import Check
 from sojourn.cli.output import FAILED_STATUS, INCONCLUSIVE_STATUS, print_table
 

@@ -6,12 +6,12 @@ from typing import Annotated, Any
 import sympy as sp
 import typer
 
-from derive.display import latex as to_latex
-from derive.display import plain
+from derive.core.result import Result
 from derive.errors import InputError, ModelError
-from derive.expressions import as_expr, as_float, named_values, substitute
-from derive.result import Result
 from derive.sde import SDE
+from derive.text.display import latex as to_latex
+from derive.text.display import plain
+from derive.text.expressions import as_expr, as_float, named_values, substitute
 from derive.threshold import Threshold
 from numeric.check.checking import check
 from sojourn.cli import options, report

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from codegen.functions import evaluate, lambdify
+from codegen.functions.function import evaluate, lambdify
 from derive.errors import AccuracyWarning, ModelError
 from derive.threshold import Threshold
 from numeric.threshold.samples import ThresholdSample

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from codegen.functions import vectorize
+from codegen.functions.function import vectorize
 from numeric.inference.curve import Curve
 from numeric.inference.goodness import Goodness
 from numeric.inference.infer import Inference
 from numeric.inference.lags import LagProfile
-from numeric.inference.paths import Paths
 from numeric.inference.resampling import Profile
+from numeric.recordings.paths import Paths
 from sojourn.plots import draw
 
 SHEET_SIZE = (13, 8.5)

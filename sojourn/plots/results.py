@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from codegen.functions import lambdify
+from codegen.functions.function import lambdify
+from derive.core.result import Result
 from derive.errors import InputError
-from derive.expressions import ExprLike, Values, as_float, named_values
-from derive.result import Result
+from derive.text.expressions import ExprLike, Values, as_float, named_values
 from sojourn.plots import draw
 
 POINTS = 301

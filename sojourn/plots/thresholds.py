@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from codegen.functions import evaluate, lambdify
+from codegen.functions.function import evaluate, lambdify
+from derive.core.result import Result
 from derive.errors import InputError, ModelError
-from derive.expressions import Values, as_float, named_values
-from derive.result import Result
+from derive.text.expressions import Values, as_float, named_values
 from derive.threshold import ExcursionLaw, LocalTimeLaw, Threshold
 from numeric.threshold.samples import LocalTimeSample, ThresholdSample
 from sojourn.plots import draw

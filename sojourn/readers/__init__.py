@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from derive.errors import InputError, SojournError
-from derive.expressions import ExprLike
-from numeric.inference.layout import arrange
-from numeric.inference.options import option, time_step, whole
-from numeric.inference.paths import Paths
-from numeric.inference.roles import Column
-from numeric.inference.table import frame_table, is_frame
+from derive.text.expressions import ExprLike
+from numeric.recordings.layout import arrange
+from numeric.recordings.options import option, time_step, whole
+from numeric.recordings.paths import Paths
+from numeric.recordings.roles import Column
+from numeric.recordings.table import frame_table, is_frame
 from sojourn.readers.abf import read_abf
 from sojourn.readers.arrays import read_npy, read_npz
 from sojourn.readers.cells import MISSING

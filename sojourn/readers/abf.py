@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from derive.errors import InputError
-from numeric.inference.options import listed, option, quoted, whole
-from numeric.inference.paths import Paths, missing_extra
+from numeric.recordings.options import listed, option, quoted, whole
+from numeric.recordings.paths import Paths, missing_extra
 from sojourn.readers.limits import check_size
 
 

@@ -8,10 +8,10 @@ from typing import IO, Any
 import numpy as np
 
 from derive.errors import InputError
-from numeric.inference.clock import is_even
-from numeric.inference.options import listed, option, quoted
-from numeric.inference.rows import runs_along_rows
-from numeric.inference.table import MAX_TRIALS, Array, Heading, Table
+from numeric.recordings.clock import is_even
+from numeric.recordings.options import listed, option, quoted
+from numeric.recordings.rows import runs_along_rows
+from numeric.recordings.table import MAX_TRIALS, Array, Heading, Table
 from sojourn.readers.limits import check_archive, check_size
 
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from derive.errors import InputError
-from numeric.inference.options import option, quoted
-from numeric.inference.table import MAX_TRIALS, Array, Table
+from numeric.recordings.options import option, quoted
+from numeric.recordings.table import MAX_TRIALS, Array, Table
 from sojourn.readers.limits import check_size
 
 MISSING = frozenset({"", "na", "nan", "-nan", "n/a", "#n/a", "null", "none", "<na>"})

@@ -4,7 +4,7 @@ import zipfile
 from pathlib import Path
 
 from derive.errors import InputError
-from numeric.inference.options import option
+from numeric.recordings.options import option
 
 MAX_BYTES = 4 * 2**30  # of a file, of its unpacked contents, and of the numbers in memory
 MAX_LINE = 2**24  # characters

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from derive.errors import InputError
-from numeric.inference.clock import is_even
-from numeric.inference.options import option, quoted
-from numeric.inference.table import UNITS, Heading
+from numeric.recordings.clock import is_even
+from numeric.recordings.options import option, quoted
+from numeric.recordings.table import UNITS, Heading
 from sojourn.readers.cells import is_comment, is_number
 
 HEAD_ROWS = 1000  # the numbers must start within this many rows

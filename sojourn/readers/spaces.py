@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from derive.errors import InputError
-from numeric.inference.options import option
+from numeric.recordings.options import option
 from sojourn.readers.cells import is_comment
 
 _CELL = re.compile(r'"[^"]*"|\S+')

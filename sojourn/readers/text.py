@@ -13,9 +13,9 @@ from typing import IO, Any
 import numpy as np
 
 from derive.errors import InputError
-from numeric.inference.clock import is_even
-from numeric.inference.options import choose, option, quoted
-from numeric.inference.table import Table
+from numeric.recordings.clock import is_even
+from numeric.recordings.options import choose, option, quoted
+from numeric.recordings.table import Table
 from sojourn.readers.cells import TableBuilder, is_comment, is_number, number
 from sojourn.readers.limits import MAX_LINE, check_unpacked
 from sojourn.readers.preamble import HEAD_ROWS, atf_records, find_preamble

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from derive.errors import InputError
-from numeric.inference.options import listed, option, quoted
-from numeric.inference.paths import missing_extra
-from numeric.inference.table import Table
+from numeric.recordings.options import listed, option, quoted
+from numeric.recordings.paths import missing_extra
+from numeric.recordings.table import Table
 from sojourn.readers.cells import TableBuilder, is_number, number
 from sojourn.readers.limits import check_archive
 from sojourn.readers.preamble import HEAD_ROWS, find_preamble

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sojourn as sj
-from derive.expressions import as_expr, named_values
+from derive.text.expressions import as_expr, named_values
 
 x, y, k, mu = sp.symbols("x y k mu")
 

@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sojourn as sj
-from codegen.functions import vectorize
-from codegen.registry import register
+from codegen.functions.function import vectorize
+from codegen.graph.registry import register
 
 x, y, mu = sp.symbols("x y mu")
 

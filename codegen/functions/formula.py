@@ -1,0 +1,131 @@
+"""A Result or an expression, compiled for given arguments."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from codegen.functions.inputs import Inputs
+from codegen.graph.evaluation import Evaluation, Shared
+from codegen.graph.nodes import Compiler, Node, walk
+from codegen.numbers.arithmetic import DOUBLES
+from codegen.numbers.decimals import decimals
+from codegen.special import bounded as special
+from derive.core.result import Requirement, Result
+from derive.errors import InputError, RegimeWarning, SojournWarning
+from derive.text.expressions import ExprLike, as_expr, as_symbol, check_names, symbols_by_name
+
+
+class Source(NamedTuple):
+    """What is needed of a Result: equal forms of its value, the preferred one first."""
+
+    forms: tuple[sp.Expr, ...]
+    requirements: tuple[Requirement, ...]
+    symbols: tuple[str, ...]
+    is_result: bool = False
+
+    @classmethod
+    def of(cls, result: ExprLike) -> Source:
+        if not isinstance(result, Result):
+            expression = as_expr(result, "the formula")
+            return cls((expression,), (), tuple(symbols_by_name(expression)))
+        symbols, result = tuple(result.symbols), getattr(result, "evaluable", result)
+        forms = tuple(dict.fromkeys([result.expr, result.integral]))
+        return cls(forms, (*result.requirements, *result.declared_signs), symbols, True)
+
+    def name_of(self, key: Any) -> str:
+        """A symbol's name, whether or not the parser could read it."""
+        return key if isinstance(key, str) and key in self.symbols else as_symbol(key).name
+
+    def argument_names(self, args: Any) -> tuple[str, ...]:
+        if isinstance(args, set | frozenset):
+            raise InputError("The arguments are in a set, which has no order. Give a list.")
+        if isinstance(args, str) and args not in self.symbols:
+            args = args.replace(",", " ").split()
+        if isinstance(args, str) or not isinstance(args, Iterable):
+            args = [args]
+        names = tuple(map(self.name_of, args))
+        for name in names:
+            if names.count(name) > 1:
+                raise InputError(f"The argument {name} is listed twice. List it once.")
+        if missing := sorted(set(symbols_by_name(self.forms[0])).difference(names)):
+            check_names(names, [*self.symbols], [])
+            raise InputError(
+                f"The formula depends on {', '.join(missing)}. "
+                "Add that to the arguments, or give it a value in the model."
+            )
+        return names
+
+
+class Formula:
+    def __init__(self, names: Sequence[str], source: Source) -> None:
+        self.names, self.source, self.memo = names, source, dict[Any, Any]()
+        self._compiler = Compiler(names)
+        try:
+            self.first = self._compiler.compile(source.forms[0])
+            self.requirements = [
+                (self._compiler.compile(requirement.condition), requirement)
+                for requirement in source.requirements
+                if self._is_given(requirement.condition)
+            ]
+            others = [self._compiler.compile(f) for f in source.forms[1:] if self._is_given(f)]
+            self.second = others[0] if others and others[0] is not self.first else None
+            nodes = list(walk(self.first, *others, *(node for node, _ in self.requirements)))
+        except RecursionError:
+            raise InputError("The formula is nested too deeply. Simplify it.") from None
+        self.constants = _constants(nodes)
+        # The arguments that change an integrand, and so need a mesh for each value.
+        integrands = (node.data for node in nodes if node.op == "integral")
+        slots = {slot for integrand in integrands for slot in integrand.slots}
+        self.parameters = sorted(slot for slot in slots if slot < len(names))
+
+    def _is_given(self, expression: sp.Basic) -> bool:
+        return all(symbol.name in self.names for symbol in expression.free_symbols)
+
+    @cached_property
+    def in_complex_numbers(self) -> Node | None:
+        """The first form as SymPy evaluates it, for a real value with complex parts."""
+        return None if self.first.integrates else self._compiler.by_sympy(self.source.forms[0])
+
+    def check(self, inputs: Inputs) -> dict[str, SojournWarning]:
+        """Refuse arguments for which the formula does not hold; list those that only warn."""
+        extra, found = inputs.digits_to_separate(), dict[str, SojournWarning]()
+        if not self.requirements:
+            return found
+        A = decimals(20 + extra, 18) if extra else DOUBLES
+        with A.active():
+            evaluation = Evaluation(A, inputs.arguments(A), Shared(self.memo))
+            for node, requirement in self.requirements:
+                holds, doubt = evaluation.value(node)
+                if (holds | doubt).all():
+                    continue
+                place = inputs.describe(int(np.argmin(holds | doubt)), self.names)
+                message = requirement.message + (f" (This is so{place}.)" if place else "")
+                if not requirement.warns:
+                    raise InputError(message)
+                found[requirement.message] = RegimeWarning(message)
+        return found
+
+
+def _constants(nodes: list[Node]) -> dict[float, list[sp.Expr]]:
+    """The numbers of a formula and their negatives, by the double nearest to each."""
+    numbers = {sp.S.Zero, sp.S.One, sp.oo} | {node.data for node in nodes if node.op == "constant"}
+    table: dict[float, list[sp.Expr]] = {}
+    with DOUBLES.active():
+        for number in sp.ordered(numbers | {-number for number in numbers}):
+            if not np.isnan(double := float(DOUBLES.constant(number)[0])):
+                table.setdefault(double, []).append(number)
+    return table
+
+
+def suits_long_doubles(root: Node) -> bool:
+    """Whether NumPy has every function of this graph in long doubles."""
+    return not any(
+        node.op in ("sympy", "registered", "slope")
+        or (node.op == "function" and not special.is_quick_in_long_doubles(node.data[0]))
+        for node in walk(root)
+    )

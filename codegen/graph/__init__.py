@@ -1,0 +1,1 @@
+"""A formula as a graph of operations, and its evaluation over arrays."""

@@ -1,0 +1,1 @@
+"""The arithmetics that formulas are evaluated in, and numbers that carry their error."""

@@ -1,0 +1,1 @@
+"""Means, variances and path-wise solutions at a fixed time."""

@@ -1,0 +1,1 @@
+"""A model as numbers: its coefficients, roots, jumps and ends."""

@@ -1,0 +1,1 @@
+"""Recorded paths, and the tables that they are cut from."""
