@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test soak lint bench
 
 demo: $(VENV)/.core
 	$(BIN)/sojourn exit --drift "x - x^3" --noise 1 --lower -1 --upper 1.5 --start 0
 
 test: $(VENV)/.test
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+soak: $(VENV)/.test
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m soak
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
