@@ -16,21 +16,25 @@ import numpy as np
 from derive.errors import InputError
 from numeric.inference.curve import Curve, spline_basis
 from numeric.inference.grid import Grid
-from numeric.inference.resampling import Estimate, Resampler
+from numeric.inference.resampling import Measurement, Resampler
 from numeric.inference.steps import batches
 from numeric.recordings.options import option
 from numeric.recordings.paths import Paths
 from numeric.recordings.table import Array
 
 PIECES = (1, 2, 3, 4, 6, 8, 11, 16, 22)
-_NODES = 512
+_NODES = 512  # over 20 to the narrowest piece, so that tallying blurs nothing
+_STEPS_A_PIECE, _TRIALS_A_PIECE = 3, 4  # tuned on the coverage of the bands
+_NO_NOISE = 1e-12  # of the squared increments: what rounding leaves of a smooth curve
+_LEAST_VARIANCE = 1e-3  # of the mean: a spline may dip below 0 where few trials go
+_RIDGE, _RIDGE_OF_TRACE = 1e-9, 1e-14  # far below sampling error, and above rounding
 _VISITORS = 10  # trials that must reach a level for the curves to be given there
 
 
 class Dynamics(NamedTuple):
     drift: Curve
     increment_drift: Curve
-    noise: Estimate
+    noise: Measurement
     noise_curve: Curve
     noise_varies: bool
     stiffness: float  # the typical slope of the drift, times the step
@@ -65,7 +69,7 @@ def estimate_dynamics(
         )
     if pieces is None:
         # Pieces must be wider than a step, and few beside the trials that are resampled.
-        most = min(steps_wide / 3, len(paths) / 4)
+        most = min(steps_wide / _STEPS_A_PIECE, len(paths) / _TRIALS_A_PIECE)
         bases = [spline_basis(ends, span, n)(nodes) for n in PIECES if n <= max(most, 1)]
         # Where the noise is larger, a wiggle of the increments says less.
         time = time_before.sum(0)
@@ -88,7 +92,7 @@ def estimate_dynamics(
 
     variation = _quadratic_variation(paths, lag, grid, node_drift, resampler)
     variance = resampler.totals(variation.sum(1)) / resampler.totals(time_before.sum(1))
-    if not variance[0] > 1e-12 * squares / time_before.sum():
+    if not variance[0] > _NO_NOISE * squares / time_before.sum():
         raise InputError("The trials are smooth: they have no noise. Check the choice of columns.")
     local_variance = _solve(gram_before, resampler.totals(variation @ shapes))
     noise_curve = Curve("noise", basis, local_variance, span, resampler, squared=True)
@@ -108,13 +112,13 @@ def estimate_dynamics(
     return Dynamics(
         Curve("drift", basis, inverted, span, resampler),
         Curve("drift from increments", basis, from_increments, span, resampler),
-        Estimate(*resampler.interval(np.sqrt(variance))),
+        Measurement(*resampler.interval(np.sqrt(variance))),
         noise_curve,
         varies,
         float(np.sqrt(slope)) * lag * paths.dt,
         nodes,
         node_drift,
-        np.maximum(shapes @ used[0], variance[0] / 1000),
+        np.maximum(shapes @ used[0], _LEAST_VARIANCE * variance[0]),
         shapes,
     )
 
@@ -155,7 +159,7 @@ def _choose(bases: list[Array], time: Array, change: Array) -> int:
 
 def _solve(grams: Array, moments: Array) -> Array:
     # A resample may leave a spline with no samples under it.
-    ridge = np.diag(1e-9 * np.diag(grams[0]) + 1e-14 * np.trace(grams[0]))
+    ridge = np.diag(_RIDGE * np.diag(grams[0]) + _RIDGE_OF_TRACE * np.trace(grams[0]))
     return np.linalg.solve(grams + ridge, moments[..., None])[..., 0]
 
 

@@ -14,7 +14,7 @@ from derive.sde import SDE
 from derive.text.display import Summary
 from derive.text.expressions import ExprLike, Values, named_values
 from numeric.inference.outliers import Scaled, odd_trials, outlying_steps
-from numeric.inference.resampling import NORMAL_QUANTILE, Estimate
+from numeric.inference.resampling import NORMAL_QUANTILE, Measurement
 from numeric.inference.scoring import Likelihood, Score
 from numeric.inference.starts import starting_points
 from numeric.inference.steps import batches, check_lag, stop_at
@@ -41,7 +41,7 @@ class Fit(Summary):
 
     params: dict[str, float]
     stderr: dict[str, float]
-    intervals: dict[str, Estimate]  # 95%
+    intervals: dict[str, Measurement]  # 95%
     covariance: Array  # in the order of `params`
     sde: SDE
     model: SDE
@@ -125,7 +125,7 @@ def fit(
     return Fit(
         params=best,
         stderr=stderr,
-        intervals={n: Estimate(v, v - halves[n], v + halves[n]) for n, v in best.items()},
+        intervals={n: Measurement(v, v - halves[n], v + halves[n]) for n, v in best.items()},
         covariance=covariance,
         sde=model.subs(dict(zip(model.parameters, best.values(), strict=True))),
         model=model,

@@ -13,7 +13,7 @@ from derive.text.expressions import Values, check_names
 from numeric.inference.fit import Fit
 from numeric.inference.infer import Inference
 from numeric.inference.predictions import Predictions, predict
-from numeric.inference.resampling import FEW_TRIALS, NORMAL_QUANTILE, Estimate
+from numeric.inference.resampling import FEW_TRIALS, NORMAL_QUANTILE, Measurement
 from numeric.inference.residuals import mean_noise, residual_tests
 
 SIZE = 0.01  # the share of experiments in which a true model may be rejected
@@ -25,7 +25,7 @@ class Comparison(NamedTuple):
 
     name: str
     level: float | None
-    measured: Estimate
+    measured: Measurement
     predicted: float
     z: float
 
@@ -133,7 +133,7 @@ def _comparisons(found: Inference, predicted: Predictions, noise: float) -> list
     # The corrections for what happens between samples are right to this relative order.
     coarseness = found.noise**2 * found.paths.dt / reach**2
 
-    def row(name: str, level: Any, measured: Estimate, mean: float, counts: bool) -> Comparison:
+    def row(name: str, level: Any, measured: Measurement, mean: float, counts: bool) -> Comparison:
         facing = measured.upper - measured if mean > measured else measured - measured.lower
         # Counts are geometric, which gives an error even where none were seen.
         least = np.sqrt(mean * (1 + mean) / len(found.paths)) if counts else 0.0

@@ -13,7 +13,7 @@ from numeric.inference.curve import Curve
 from numeric.inference.dynamics import Dynamics, estimate_dynamics
 from numeric.inference.lags import LagProfile
 from numeric.inference.outliers import Scaled, odd_trials
-from numeric.inference.resampling import FEW_TRIALS, Estimate, Profile, Resampler
+from numeric.inference.resampling import FEW_TRIALS, Measurement, Profile, Resampler
 from numeric.inference.statistics import Statistics, measure
 from numeric.inference.steps import batches, check_lag, stop_at
 from numeric.recordings.options import finite, option, whole
@@ -50,11 +50,11 @@ class Inference(Summary):
     sampled_passage_time: float
     drift: Curve
     increment_drift: Curve
-    noise: Estimate
+    noise: Measurement
     noise_curve: Curve
-    passage_time: Estimate
-    final_passage: Estimate
-    asymmetry: Estimate  # the mean of N at the mirror image of the threshold
+    passage_time: Measurement
+    final_passage: Measurement
+    asymmetry: Measurement  # the mean of N at the mirror image of the threshold
     excursions: Profile
     local_time: Profile
     lags: LagProfile

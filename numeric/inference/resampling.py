@@ -13,13 +13,13 @@ MAX_GROUPS = 500  # more trials than this are resampled in runs of neighbours
 FEW_TRIALS = 20  # below this, intervals are too narrow and tests too weak
 
 
-class Estimate(float):
+class Measurement(float):
     """A measured number with its 95% interval, from `.lower` to `.upper`."""
 
     lower: float
     upper: float
 
-    def __new__(cls, value: float, lower: float, upper: float) -> "Estimate":
+    def __new__(cls, value: float, lower: float, upper: float) -> "Measurement":
         self = super().__new__(cls, value)
         self.lower, self.upper = float(lower), float(upper)
         return self
@@ -51,9 +51,9 @@ class Profile(NamedTuple):
     lower: Array
     upper: Array
 
-    def at(self, index: int) -> Estimate:
+    def at(self, index: int) -> Measurement:
         """The measurement at `levels[index]`."""
-        return Estimate(self.value[index], self.lower[index], self.upper[index])
+        return Measurement(self.value[index], self.lower[index], self.upper[index])
 
 
 class Resampler:

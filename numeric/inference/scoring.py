@@ -11,6 +11,11 @@ from numeric.recordings.table import Array
 
 _NUDGE = 1e-7  # of a parameter's size, for its derivatives
 _CONVERGED = 1e-5  # the squared distance left to go, in standard errors
+_NEARLY_CONVERGED = 0.25  # the same, where rounding or a kink hides the last bit
+_FLAT = 1e-12  # an eigenvalue of the correlations that only the error of the nudges leaves
+_TAKES_PART = 0.01  # a parameter's share in a flat direction, from which it is named
+_UNDAMPED = 1e-14  # only keeps the information invertible
+_WIDEST = 1e6  # times its value: the largest size that a parameter is given
 
 
 class Score(NamedTuple):
@@ -38,14 +43,14 @@ class Score(NamedTuple):
     def undetermined(self) -> Array:
         """Which parameters can move, alone or together, with no effect on the model."""
         sizes, directions = np.linalg.eigh(np.nan_to_num(self.correlation))
-        return np.linalg.norm(directions[:, sizes < 1e-12], axis=1) > 0.01
+        return np.linalg.norm(directions[:, sizes < _FLAT], axis=1) > _TAKES_PART
 
-    def covariance(self, damping: float = 1e-14) -> Array:
+    def covariance(self, damping: float = _UNDAMPED) -> Array:
         """The inverse of the information."""
         inverse = np.linalg.inv(self.correlation + damping * np.eye(len(self.units)))
         return inverse * self.units * self.units[:, None]
 
-    def step(self, damping: float = 1e-14) -> Array:
+    def step(self, damping: float = _UNDAMPED) -> Array:
         return self.covariance(damping) @ self.gradient
 
 
@@ -101,27 +106,27 @@ class Likelihood:
         """A size for each parameter, from the first batch: a value near 0 gives none."""
         first = Likelihood(self.transition, lambda: islice(self.source(), 1), self.trials)
         units = np.nan_to_num(first.score(values, np.zeros(len(values))).units)
-        return np.minimum(units, 1e6 * np.abs(values))
+        return np.minimum(units, _WIDEST * np.abs(values))
 
     def maximise(
         self, values: Array, iterations: int, free: Array | None = None
     ) -> tuple[Array, float, bool]:
         """The best parameters from this start, their log-likelihood, and whether they converged."""
-        height, units, damping = self(values), np.zeros(len(values)), 1e-14
+        height, units, damping = self(values), np.zeros(len(values)), _UNDAMPED
         for _ in range(iterations if np.isfinite(height) else 0):
             score = self.score(values, units)
             if not (np.isfinite(score.information).all() and np.isfinite(score.gradient).all()):
                 break
             if free is not None:
                 score = score._replace(information=score.information * np.outer(free, free))
-            units = np.minimum(score.units, 1e6 * np.maximum(np.abs(values), units))
+            units = np.minimum(score.units, _WIDEST * np.maximum(np.abs(values), units))
             with np.errstate(all="ignore"):
-                left = score.gradient @ score.step(1e-12)
+                left = score.gradient @ score.step(_FLAT)
                 if left < _CONVERGED:
                     return values, height, True
                 found = self._climb(values, height, score, damping)
             if found is None:
-                return values, height, bool(left < 0.25)  # rounding or a kink hides the last bit
+                return values, height, bool(left < _NEARLY_CONVERGED)
             values, height, damping = found
         return values, height, False
 
@@ -130,11 +135,11 @@ class Likelihood:
     ) -> tuple[Array, float, float] | None:
         """Levenberg and Marquardt's step: shorter and steeper until it gains about what it
         promised, so that it cannot leap over a pole such as that of 1/tau."""
-        while damping < 1e14:
+        while damping < 1 / _UNDAMPED:
             for length in (1, 0.25):
                 step = length * score.step(damping)
                 promised = step @ (score.gradient - score.information @ step / 2)
                 if (reached := self(values + step)) > height + max(promised, 0) / 4:
-                    return values + step, reached, max(damping / 1000, 1e-14)
+                    return values + step, reached, max(damping / 1000, _UNDAMPED)
             damping *= 100
         return None

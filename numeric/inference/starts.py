@@ -9,6 +9,8 @@ from numeric.inference.transition import Increments, Transition
 from numeric.recordings.paths import Paths
 from numeric.recordings.table import Array
 
+# Random starts that are scored, the best of them that are climbed, and the climbs that must agree
+# to end the search early. Tuned on the models of the tests, in several units.
 _DRAWS, _CLIMBS, _AGREEING = 300, 24, 4
 _TIE = 0.01  # in log-likelihood
 

@@ -13,18 +13,21 @@ import numpy as np
 from numeric.inference.bridges import tally
 from numeric.inference.dynamics import Dynamics
 from numeric.inference.grid import CELLS, Grid, interpolate
-from numeric.inference.resampling import Estimate, Profile, Resampler
+from numeric.inference.resampling import Measurement, Profile, Resampler
 from numeric.recordings.paths import Paths
 from numeric.recordings.table import Array
 
-_FARTHEST = 10  # times the recorded time
+_FARTHEST = 10  # times the recorded time: a mean path longer than this is an extrapolation
+_LEAST_PASSAGES = 0.1  # whole passages that the trials must amount to, for any statistic
+_MOST_PECLET = 20  # of a cell; tuned, to keep exp(-rate) finite where no time was seen
+_NEGLIGIBLE = 1e-12  # of the largest mixing: stands for an empty cell
 _UNSEEN = 3.69  # the mean count that gives none in 2.5% of experiments
 
 
 class Statistics(NamedTuple):
-    passage_time: Estimate
-    final_passage: Estimate
-    asymmetry: Estimate
+    passage_time: Measurement
+    final_passage: Measurement
+    asymmetry: Measurement
     excursions: Profile
     local_time: Profile
 
@@ -58,11 +61,13 @@ def measure(
 
     with np.errstate(all="ignore"):
         # Half the quadratic variation per unit length; crossing a cell takes at least this much.
-        mixing = np.maximum(diffusivity * time / grid.widths, np.abs(flux) * grid.widths / 20)
+        mixing = np.maximum(
+            diffusivity * time / grid.widths, np.abs(flux) * grid.widths / _MOST_PECLET
+        )
         # Cells narrower than a step may be empty by chance, and a fall through them is not a drift.
         step = np.sqrt(2 * diffusivity * paths.dt)
         mixing = np.maximum(mixing, -flux * np.maximum(step, grid.widths / 2))
-        mixing = np.maximum(mixing, 1e-12 * mixing.max())
+        mixing = np.maximum(mixing, _NEGLIGIBLE * mixing.max())
         weight = _weights(flux, mixing, passages, grid.widths, zero)
         stay = weight * time
         resistance = grid.widths / (weight * mixing)
@@ -71,7 +76,9 @@ def measure(
         whole = np.sum(moved * success, axis=1)
         # A path far longer than all the recordings, or one through levels never seen, is unknown.
         known = (
-            (whole > 0.1) & (stay.sum(axis=1) < _FARTHEST * time.sum(axis=1)) & (lowest < origin)
+            (whole > _LEAST_PASSAGES)
+            & (stay.sum(axis=1) < _FARTHEST * time.sum(axis=1))
+            & (lowest < origin)
         )
         whole, stay = np.where(known, whole, np.nan), np.where(known[:, None], stay, np.nan)
 
@@ -94,9 +101,9 @@ def measure(
     count, lower, upper = resampler.interval(counts)
     upper = np.maximum(upper, _UNSEEN / whole[0])  # resampling cannot doubt a count of none
     return Statistics(
-        Estimate(*resampler.interval(stay.sum(axis=1))),
-        Estimate(*resampler.interval(np.maximum(final_passage, 0))),
-        Estimate(count[-1], lower[-1], upper[-1]),
+        Measurement(*resampler.interval(stay.sum(axis=1))),
+        Measurement(*resampler.interval(np.maximum(final_passage, 0))),
+        Measurement(count[-1], lower[-1], upper[-1]),
         Profile(levels, count[:-1], lower[:-1], upper[:-1]),
         Profile(levels, *resampler.interval(local_time)),
     )

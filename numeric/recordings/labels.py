@@ -7,7 +7,7 @@ import numpy as np
 from derive.errors import InputError
 from numeric.recordings.options import listed, option, quoted
 from numeric.recordings.roles import Roles
-from numeric.recordings.table import Array, Table
+from numeric.recordings.table import Array, Role, Table
 
 _LEAST_ROWS = 5  # for each value of a column that may name trials
 
@@ -30,7 +30,9 @@ def trial_codes(table: Table, roles: Roles, chosen: bool) -> tuple[Array, list[i
     spare = [i for i in range(len(table.columns)) if i not in (*keys, roles.time, *roles.values)]
     for column in sorted(spare, key=lambda i: not table.headings[i].is_source):
         source, values = table.headings[column].is_source, table.columns[column]
-        doubtful = roles.time is None and not chosen and table.headings[column].role != "index"
+        doubtful = (
+            roles.time is None and not chosen and table.headings[column].role is not Role.INDEX
+        )
         if not (source or doubtful) or len(values) != rows or np.any(values != np.round(values)):
             continue
         finer, count = _paired(values, codes)

@@ -1,8 +1,7 @@
 """Turns a table into trials: one column a trial, one row a trial, or long form."""
 
-from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,11 +10,12 @@ from derive.text.expressions import ExprLike
 from numeric.recordings import clock
 from numeric.recordings.labels import resumptions, trial_codes, trial_name
 from numeric.recordings.options import choose, option, quoted, time_step
-from numeric.recordings.roles import SUMMARIES, Column, Roles, assign_roles
+from numeric.recordings.roles import SUMMARIES, Columns, Roles, assign_roles
 from numeric.recordings.rows import has_trials_in_rows, transposed
 from numeric.recordings.table import MAX_TRIALS, Array, Heading, Table
 
-_NOTES = 20
+_NOTES = 20  # more would bury the results
+_SAME_STEP = 1e-6  # relative: files state their step in single precision
 _SPLIT = f"To make a separate trial of each unbroken stretch, give {option('gaps', 'split')}."
 
 
@@ -33,28 +33,36 @@ class _Trial(NamedTuple):
         )
 
 
+class Arrangement(NamedTuple):
+    """The trials in a table, under the names that `Paths` takes."""
+
+    arrays: list[Array]
+    dt: float
+    names: list[str]
+    start_times: list[float]
+    time_unit: str
+    unit: str
+    notes: list[str]
+
+
 def arrange(
-    table: Table,
-    *,
-    dt: ExprLike = None,
-    layout: str | None = None,
-    time: Column | None = None,
-    trial: Column | Sequence[Column] | None = None,
-    value: Column | Sequence[Column] | None = None,
-    gaps: str = "error",
-) -> dict[str, Any]:
-    """The arguments of `Paths` for the trials in a table."""
+    table: Table, columns: Columns, *, dt: ExprLike = None, gaps: str = "error"
+) -> Arrangement:
+    """The trials in a table."""
+    layout, time, trial, _ = columns
     choose(layout, "layout", (None, "columns", "rows", "long"))
     choose(gaps, "gaps", ("error", "split"))
-    step = None if dt is None else time_step(dt)
+    step = table.dt if dt is None else time_step(dt)
+    if step and table.dt and abs(step - table.dt) > _SAME_STEP * table.dt:
+        raise InputError(f"dt is given as {dt}, but the file says {table.dt:g}. Leave dt out.")
     if not any(len(column) for column in table.columns):
         raise InputError("There are no samples. Check that this is the right file or frame.")
-    if (layout, time, trial, value) == (None,) * 4 and has_trials_in_rows(table):
+    if columns == Columns() and has_trials_in_rows(table):
         layout = "rows"
         table.notes.append("The values are continuous along rows: each row is a trial.")
     if layout == "rows":
         table, layout = transposed(table, time != "none"), "columns"
-    roles = assign_roles(table, layout, step, time, trial, value)
+    roles = assign_roles(table, columns._replace(layout=layout), step)
     if roles.time is None and step is None:
         raise InputError(
             f"There is no time step: no column holds the times. Give it as {option('dt')}, "
@@ -72,15 +80,16 @@ def arrange(
     if len(trials) > len(whole):
         table.notes.append(f"{len(whole)} trials were split at gaps into {len(trials)}.")
     more = len(table.notes) - _NOTES
-    return {
-        "arrays": [one.values for one in trials],
-        "dt": step,
-        "names": [one.name for one in trials],
-        "start_times": [0.0 if one.times is None else one.times[0] for one in trials],
-        "time_unit": "" if roles.time is None else table.headings[roles.time].unit,
-        "unit": table.headings[roles.values[0]].unit,
-        "notes": table.notes[:_NOTES] + [f"And {more} more notes."] * (more > 0),
-    }
+    assert step is not None
+    return Arrangement(
+        arrays=[one.values for one in trials],
+        dt=step,
+        names=[one.name for one in trials],
+        start_times=[0.0 if one.times is None else one.times[0] for one in trials],
+        time_unit=table.time_unit if roles.time is None else table.headings[roles.time].unit,
+        unit=table.unit or table.headings[roles.values[0]].unit,
+        notes=table.notes[:_NOTES] + [f"And {more} more notes."] * (more > 0),
+    )
 
 
 def _times(table: Table, column: int | None) -> Array | None:

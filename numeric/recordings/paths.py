@@ -14,6 +14,7 @@ from derive.text.expressions import ExprLike
 from numeric.recordings.cutting import trial_spans
 from numeric.recordings.layout import arrange
 from numeric.recordings.options import finite, option, time_step, whole
+from numeric.recordings.roles import Columns
 from numeric.recordings.table import Array, frame_table, is_frame
 
 
@@ -43,23 +44,24 @@ class Paths(Summary, Sequence[Array]):
         notes: Iterable[str] = (),
         threshold: ExprLike = None,
     ) -> None:
-        found = arrange(frame_table(arrays), dt=dt) if is_frame(arrays) else {}
-        arrays, dt = found.get("arrays", arrays), found.get("dt", dt)
+        if is_frame(arrays):
+            found = arrange(frame_table(arrays), Columns(), dt=dt)
+            arrays, dt, notes = found.arrays, found.dt, (*found.notes, *notes)
+            names = found.names if names is None else names
+            start_times = found.start_times if start_times is None else start_times
+            time_unit, unit = time_unit or found.time_unit, unit or found.unit
         if dt is None:
             raise InputError("There is no time step. Give it, as in Paths(arrays, dt=0.1).")
         self.dt = time_step(dt)
         self._trials = tuple(_trial(one, i + 1) for i, one in enumerate(_each_trial(arrays)))
         if not self._trials:
             raise InputError("There are no trials. Give at least one array of samples.")
-        names = found.get("names", range(1, len(self) + 1)) if names is None else names
-        self.names = tuple(map(str, names))
-        starts = found.get("start_times", 0.0) if start_times is None else start_times
+        self.names = tuple(map(str, range(1, len(self) + 1) if names is None else names))
+        starts = 0.0 if start_times is None else start_times
         if len(self.names) != len(self) or np.shape(starts) not in ((), (len(self),)):
             raise InputError(f"There are {len(self)} trials. Give a name and start time for each.")
         self.start_times = np.broadcast_to(np.asarray(starts, dtype=float), len(self))
-        self.time_unit: str = time_unit or found.get("time_unit", "")
-        self.unit: str = unit or found.get("unit", "")
-        self.notes = (*found.get("notes", ()), *notes)
+        self.time_unit, self.unit, self.notes = time_unit, unit, tuple(notes)
         self.threshold = None if threshold is None else finite(threshold, "the threshold")
 
     @classmethod
@@ -67,7 +69,8 @@ class Paths(Summary, Sequence[Array]):
         """Trials from a pandas frame; `layout`, `time`, `trial`, `value`, `gaps` as for a file."""
         if not is_frame(frame):
             raise InputError(f"A {type(frame).__name__} is no pandas frame. Use Paths(arrays, dt).")
-        return cls(**arrange(frame_table(frame), dt=dt, **layout))
+        gaps = layout.pop("gaps", "error")
+        return cls(**arrange(frame_table(frame), Columns(**layout), dt=dt, gaps=gaps)._asdict())
 
     def to_frame(self) -> Any:
         """A pandas frame in long form: trial (numbered from 1), time and value."""

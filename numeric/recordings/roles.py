@@ -10,10 +10,19 @@ from derive.errors import InputError
 from numeric.recordings.clock import is_even
 from numeric.recordings.extras import TELLING, extra_columns
 from numeric.recordings.options import listed, option, quoted
-from numeric.recordings.table import TIME_UNITS, Table
+from numeric.recordings.table import TIME_UNITS, Role, Table
 
 Column: TypeAlias = str | int
 SUMMARIES = ("total", "totals", "sum", "mean", "average", "median", "sd", "std", "sem")
+
+
+class Columns(NamedTuple):
+    """What the user says of a table's layout and columns."""
+
+    layout: str | None = None
+    time: Column | None = None
+    trial: Column | Sequence[Column] | None = None
+    value: Column | Sequence[Column] | None = None
 
 
 class Roles(NamedTuple):
@@ -22,25 +31,19 @@ class Roles(NamedTuple):
     values: list[int]
 
 
-def assign_roles(
-    table: Table,
-    layout: str | None,
-    dt: float | None,
-    time: Column | None,
-    trial: Column | Sequence[Column] | None,
-    value: Column | Sequence[Column] | None,
-) -> Roles:
+def assign_roles(table: Table, columns: Columns, dt: float | None) -> Roles:
     """The roles that options name, then those that headings name, then those the numbers show."""
+    layout, time, trial, value = columns
     values, keys = _find_all(table, value, "value"), _find_all(table, trial, "trial")
     clock = None if time is None or time in ("none", "ignore") else table.find(time, "time")
     label = keys[0] if keys else None
     taken = {clock, *keys, *values}
     free = [i for i in range(len(table.columns)) if i not in taken]
     if clock is None and time != "none":
-        clock = _only(table, "time", [i for i in free if table.headings[i].role == "time"])
+        clock = _only(table, Role.TIME, [i for i in free if table.headings[i].role is Role.TIME])
     if label is None and layout in (None, "long") and len(table.columns) > 1:
-        named = [i for i in free if table.headings[i].role == "trial"]
-        label = _only(table, "trial", [i for i in named if layout or _repeats(table, i)])
+        named = [i for i in free if table.headings[i].role is Role.TRIAL]
+        label = _only(table, Role.TRIAL, [i for i in named if layout or _repeats(table, i)])
         if label is None and len(table.columns) == 3 and 0 in free and clock != 0:
             label = 0 if layout or _looks_long(table) else None
         if label == 0 and clock is None and time != "none" and _is_unnamed_time(table, free):
@@ -72,11 +75,11 @@ def _find_all(table: Table, wanted: Column | Sequence[Column] | None, keyword: s
     return [table.find(name, keyword) for name in names]
 
 
-def _only(table: Table, role: str, found: list[int]) -> int | None:
+def _only(table: Table, role: Role, found: list[int]) -> int | None:
     if len(found) > 1 and not all(_is_copy(table, i, found[0]) for i in found[1:]):
         raise InputError(
-            f"Columns {listed([table.name(i) for i in found])} could each be the {role}. "
-            f"Choose {'one or more' if role == 'trial' else 'one'} with {option(role)}."
+            f"Columns {listed([table.name(i) for i in found])} could each be the {role.value}. "
+            f"Choose {'one or more' if role is Role.TRIAL else 'one'} with {option(role.value)}."
         )
     return found[0] if found else None
 
@@ -102,7 +105,7 @@ def _repeats(table: Table, column: int) -> bool:
 def _looks_long(table: Table) -> bool:
     """Whether three columns are trial, time and value: the first changes as the second restarts."""
     first, second = (column[:1_000_000] for column in table.columns[:2])
-    if len(first) != len(second) or len(first) < 4 or table.headings[0].role == "time":
+    if len(first) != len(second) or len(first) < 4 or table.headings[0].role is Role.TIME:
         return False
     same = first[1:] == first[:-1]
     rises = second[1:] > second[:-1]
@@ -124,7 +127,7 @@ def _is_counter(table: Table, column: int) -> bool:
     # A sheet may leave columns empty on the left.
     unnamed = unnamed and not np.isnan(values).all()
     unnamed = unnamed and all(np.isnan(table.columns[i][:1000]).all() for i in range(column)[::-1])
-    if column in table.labels or not (unnamed or heading.role == "index"):
+    if column in table.labels or not (unnamed or heading.role is Role.INDEX):
         return False
     return np.array_equal(values, np.round(values))
 
@@ -171,7 +174,7 @@ def _value_columns(table: Table, rest: list[int], long: bool, clock: int | None)
     names = listed([table.name(i) for i in rest])
     if long and len(rest) > 1:
         numeric = [i for i in rest if i not in table.labels and not table.headings[i].is_source]
-        likely = [i for i in numeric if table.headings[i].role == "value"] or numeric
+        likely = [i for i in numeric if table.headings[i].role is Role.VALUE] or numeric
         if len(likely) != 1:
             raise InputError(f"Any of {names} could be the values. Choose with {option('value')}.")
         return likely

@@ -1,18 +1,19 @@
 """Tables with one row a trial."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from derive.errors import InputError
 from numeric.recordings.clock import is_even
 from numeric.recordings.options import option
-from numeric.recordings.table import MAX_TRIALS, Array, Table
+from numeric.recordings.table import MAX_TRIALS, Array, Role, Table, sample_name
 
 
 def has_trials_in_rows(table: Table) -> bool:
     """Whether a table is plainly one row a trial. Under a header that must be stated."""
-    timed = any(heading.role == "time" for heading in table.headings) or (
+    timed = any(heading.role is Role.TIME for heading in table.headings) or (
         0 not in table.labels and table.names is None and is_even(table.columns[0])
     )
     if timed or not runs_along_rows(table.columns):
@@ -44,7 +45,7 @@ def transposed(table: Table, timed: bool) -> Table:
     filled = (i for i, column in enumerate(table.columns) if not np.isnan(column).all())
     edge = next(filled, 0) if table.names is not None and not table.names[0] else 0
     blank = table.names is not None and not table.names[edge]
-    headed = table.headings[edge].role in ("trial", "index", "time")
+    headed = table.headings[edge].role in (Role.TRIAL, Role.INDEX, Role.TIME)
     first = edge + int(edge in table.labels or headed or blank)
     for column in range(first, len(table.columns)):
         table.numbers(column, "With one row a trial, only the first column may hold text.")
@@ -55,14 +56,14 @@ def transposed(table: Table, timed: bool) -> Table:
         names = ["" if np.isnan(code) else labels[int(code)] for code in table.columns[edge]]
     rows = list(np.column_stack(table.columns[first:]))
     if timed and table.names and (times := _header_times(table.names[first:])) is not None:
-        unit = table.headings[edge].unit if table.headings[edge].role == "time" else ""
+        unit = table.headings[edge].unit if table.headings[edge].role is Role.TIME else ""
         names = [
             *(names or map(str, range(1, len(rows) + 1))),
             f"time ({unit})" if unit else "time",
         ]
         rows.append(times)
         table.notes.append("The times were taken from the header.")
-    return Table(rows, names, row_name=lambda row: f"sample {row + 1}", notes=table.notes)
+    return replace(table, columns=rows, names=names, labels={}, row_name=sample_name)
 
 
 def _header_times(names: Sequence[str]) -> Array | None:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from enum import Enum
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -17,11 +18,33 @@ Array: TypeAlias = NDArray[Any]
 MAX_TRIALS = 1_000_000
 TIME_UNITS = ("s", "ms", "us", "μs", "ns", "sec", "secs", "msec", "seconds", "min", "h")
 UNITS = (*TIME_UNITS, "v", "mv", "uv", "μv", "pa", "na", "m", "cm", "mm", "um", "μm", "nm", "a.u.")
+
+
+class Role(Enum):
+    """What a column may hold."""
+
+    TIME = "time"
+    TRIAL = "trial"
+    VALUE = "value"
+    INDEX = "index"
+
+
 _ROLES = {
-    "time": ("time", "times", "t", "timestamp", "elapsed", "elapsedtime"),
-    "trial": ("trial", "trials", "sweep", "path", "id", "run", "episode", "trace", "trajectory"),
-    "value": ("value", "values", "x", "y", "v", "vm", "voltage", "potential", "position", "signal"),
-    "index": ("index", "sample", "step", "frame", "row", "unnamed0"),
+    Role.TIME: ("time", "times", "t", "timestamp", "elapsed", "elapsedtime"),
+    Role.TRIAL: ("trial", "trials", "sweep", "path", "id", "run", "episode", "trace", "trajectory"),
+    Role.VALUE: (
+        "value",
+        "values",
+        "x",
+        "y",
+        "v",
+        "vm",
+        "voltage",
+        "potential",
+        "position",
+        "signal",
+    ),
+    Role.INDEX: ("index", "sample", "step", "frame", "row", "unnamed0"),
 }
 _SOURCES = re.compile(
     "(cell|neuron|animal|mouse|rat|subject|participant|slice|file|recording|session|experiment)"
@@ -53,12 +76,12 @@ class Heading(NamedTuple):
         return cls(word, unit.lower() if unit.lower() in TIME_UNITS else unit)
 
     @property
-    def role(self) -> str | None:
-        """'time', 'trial', 'value' or 'index', where the word says so."""
-        if re.sub("(id|no|nr|num|number|index|name)$", "", self.word) in _ROLES["trial"]:
-            return "trial"
+    def role(self) -> Role | None:
+        """What the word says that the column holds, if anything."""
+        if re.sub("(id|no|nr|num|number|index|name)$", "", self.word) in _ROLES[Role.TRIAL]:
+            return Role.TRIAL
         if not self.word and self.unit in TIME_UNITS:
-            return "time"
+            return Role.TIME
         return next((role for role, words in _ROLES.items() if self.word in words), None)
 
     @property
@@ -76,6 +99,9 @@ class Table:
     labels: dict[int, Sequence[str]] = field(default_factory=dict)
     row_name: Callable[[int], str] = lambda row: f"row {row + 1}"
     notes: list[str] = field(default_factory=list)
+    dt: float | None = None  # where the file states it apart from the columns
+    time_unit: str = ""
+    unit: str = ""
 
     def __post_init__(self) -> None:
         self.headings = [Heading.of(name) for name in self.names or [""] * len(self.columns)]
@@ -117,6 +143,11 @@ class Table:
         return values
 
 
+def sample_name(row: int) -> str:
+    """Names a row of a table that has no lines."""
+    return f"sample {row + 1}"
+
+
 def is_frame(thing: object) -> bool:
     """Whether this is a pandas frame or series, without importing pandas."""
     return hasattr(thing, "iloc") and hasattr(thing, "index")
@@ -145,7 +176,7 @@ def frame_table(frame: Any) -> Table:
             dtype=float, na_value=np.nan, copy=True
         )
         text = np.isnan(numbers) & values.notna().to_numpy()
-        if text.any() and (Heading.of(name).role == "trial" or np.isnan(numbers).all()):
+        if text.any() and (Heading.of(name).role is Role.TRIAL or np.isnan(numbers).all()):
             codes, found = pd.factorize(values)
             numbers, labels[position] = np.where(codes < 0, np.nan, codes), list(map(str, found))
         elif text.any():

@@ -9,7 +9,7 @@ from numeric.inference.curve import Curve
 from numeric.inference.fit import Fit
 from numeric.inference.goodness import Goodness
 from numeric.inference.infer import Inference
-from numeric.inference.resampling import Estimate
+from numeric.inference.resampling import Measurement
 from numeric.recordings.paths import Paths
 from sojourn.cli.output import print_table
 
@@ -54,7 +54,7 @@ def report_of(
     }
 
 
-def _estimate(estimate: Estimate) -> dict[str, float]:
+def _estimate(estimate: Measurement) -> dict[str, float]:
     return {"value": estimate.value, "lower": estimate.lower, "upper": estimate.upper}
 
 

@@ -7,12 +7,15 @@ import numpy as np
 
 from derive.errors import InputError
 from numeric.recordings.options import listed, option, quoted, whole
-from numeric.recordings.paths import Paths, missing_extra
+from numeric.recordings.paths import missing_extra
+from numeric.recordings.roles import Columns
+from numeric.recordings.table import Table, sample_name
 from sojourn.readers.limits import check_size
+from sojourn.readers.options import ReadOptions
 
 
-def read_abf(file: Path, *, channel: int | None, continuous: bool, limit: int) -> Paths:
-    """One trial a sweep. With `continuous`, sweeps that follow without a pause are one trace."""
+def read_abf(file: Path, options: ReadOptions) -> tuple[Table, Columns]:
+    """One column a sweep, or a run of sweeps that were joined."""
     try:
         # Importing pyabf changes how NumPy prints every array.
         with np.printoptions():
@@ -20,18 +23,18 @@ def read_abf(file: Path, *, channel: int | None, continuous: bool, limit: int) -
     except ImportError:
         raise missing_extra("Reading ABF", "pyabf") from None
     abf = pyabf.ABF(str(file), loadData=False)
-    check_size(8 * abf.dataPointCount, limit, "The recording")
-    index = _choose_channel(abf, channel)
+    check_size(8 * abf.dataPointCount, options.limit, "The recording")
+    index = _choose_channel(abf, options.channel)
     notes = []
     if abf.channelCount > 1:
         notes.append(f"Only channel {index}, {quoted(abf.adcNames[index])}, was read.")
     sweeps = []
     for sweep in abf.sweepList:
         abf.setSweep(sweep, channel=index)
-        sweeps.append(abf.sweepY)
+        sweeps.append(abf.sweepY.astype(float))
     dt = _time_step(abf)
     if len(sweeps) > 1 and all(abs(len(s) * dt - abf.sweepIntervalSec) < dt for s in sweeps):
-        if continuous:
+        if options.join_sweeps:
             notes.append(f"The {len(sweeps)} sweeps follow without a pause, and were joined.")
             sweeps = [np.concatenate(sweeps)]
         else:
@@ -40,7 +43,8 @@ def read_abf(file: Path, *, channel: int | None, continuous: bool, limit: int) -
                 f"join them and cut trials at the threshold, give {option('reset')}."
             )
     unit = "".join(filter(str.isprintable, abf.adcUnits[index])).strip()
-    return Paths(sweeps, dt, time_unit="s", unit=unit, notes=notes)
+    table = Table(sweeps, row_name=sample_name, notes=notes, dt=dt, time_unit="s", unit=unit)
+    return table, Columns("columns", "none", value=range(1, len(sweeps) + 1))
 
 
 def _choose_channel(abf: Any, channel: int | None) -> int:

@@ -3,32 +3,33 @@
 import math
 import zipfile
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
 from derive.errors import InputError
 from numeric.recordings.clock import is_even
 from numeric.recordings.options import listed, option, quoted
+from numeric.recordings.roles import Columns
 from numeric.recordings.rows import runs_along_rows
-from numeric.recordings.table import MAX_TRIALS, Array, Heading, Table
+from numeric.recordings.table import MAX_TRIALS, Array, Heading, Role, Table
 from sojourn.readers.limits import check_archive, check_size
+from sojourn.readers.options import ReadOptions
 
 
-def read_npy(file: Path, layout: str | None, limit: int) -> tuple[Table, str | None]:
-    """The table in an npy file, and the layout that is left to apply."""
+def read_npy(file: Path, options: ReadOptions) -> tuple[Table, Columns]:
+    """The table in an npy file."""
     with open(file, "rb") as stream:
-        array = _load(stream, file.stat().st_size, "The array", limit)
+        array = _load(stream, file.stat().st_size, "The array", options.limit)
     if array.dtype.names:
-        return _named({name: array[name] for name in array.dtype.names}), layout
-    return _matrix(array, None, layout)
+        return _named({name: array[name] for name in array.dtype.names}), options.columns
+    table, layout = _matrix(array, None, options.columns.layout)
+    return table, options.columns._replace(layout=layout)
 
 
-def read_npz(
-    file: Path, options: dict[str, Any], limit: int
-) -> tuple[Table, dict[str, Any], float | None]:
-    """The table in an npz file, the options that are left to apply, and any step stored as `dt`."""
-    layout, value = options["layout"], options["value"]
+def read_npz(file: Path, options: ReadOptions) -> tuple[Table, Columns]:
+    """The table in an npz file."""
+    limit = options.limit
     check_archive(file, limit)
     arrays = {}
     with zipfile.ZipFile(file) as archive:
@@ -37,6 +38,12 @@ def read_npz(
             with archive.open(member) as stream:
                 arrays[name] = _load(stream, member.file_size, f"Array {quoted(name)}", limit)
             limit -= 8 * arrays[name].size
+    return arrays_table(arrays, options.columns)
+
+
+def arrays_table(arrays: dict[str, Array], columns: Columns) -> tuple[Table, Columns]:
+    """Named arrays as a table: a matrix beside its clock, or one column an array."""
+    layout, value = columns.layout, columns.value
     steps = [name for name in arrays if Heading.of(name).word == "dt" and arrays[name].size == 1]
     dt = float(_doubles(arrays.pop(steps[0]), "dt").item()) if steps else None
     matrices = [name for name, array in arrays.items() if array.ndim > 1]
@@ -46,7 +53,7 @@ def read_npz(
         raise InputError(f"Any of {listed(matrices)} could be the trials. Give {option('value')}.")
     if matrices:
         used = [
-            name for name in arrays if Heading.of(name).role == "time" and arrays[name].ndim == 1
+            name for name in arrays if Heading.of(name).role is Role.TIME and arrays[name].ndim == 1
         ]
         clock = (used[0], arrays[used[0]]) if used else None
         table, layout = _matrix(arrays[matrices[0]], clock, layout)
@@ -56,7 +63,8 @@ def read_npz(
         table = _named({name: arrays[name] for name in used})
     if unused := [name for name in arrays if name not in used]:
         table.notes.append(f"Arrays not used: {listed(unused)}.")
-    return table, options | {"layout": layout, "value": value}, dt
+    table.dt = dt
+    return table, columns._replace(layout=layout, value=value)
 
 
 def _load(stream: IO[bytes], size: int, what: str, limit: int) -> Array:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from derive.errors import InputError
 from numeric.recordings.clock import is_even
 from numeric.recordings.options import option, quoted
-from numeric.recordings.table import UNITS, Heading
+from numeric.recordings.table import UNITS, Heading, Role
 from sojourn.readers.cells import is_comment, is_number
 
 HEAD_ROWS = 1000  # the numbers must start within this many rows
@@ -24,11 +25,28 @@ class Preamble(NamedTuple):
     notes: list[str]
 
 
+class _Kind(Enum):
+    NUMBER, TEXT, EMPTY = auto(), auto(), auto()
+
+
 class _Row(NamedTuple):
     position: int
     cells: Sequence[Any]
-    kinds: str  # a letter a cell: Number, Text or Empty
+    kinds: tuple[_Kind, ...]
     width: int  # up to the last cell that is not blank
+
+    @property
+    def has_number(self) -> bool:
+        return _Kind.NUMBER in self.kinds
+
+    @property
+    def has_text(self) -> bool:
+        return _Kind.TEXT in self.kinds
+
+    @property
+    def pattern(self) -> list[bool]:
+        """Which cells hold text."""
+        return [kind is _Kind.TEXT for kind in self.kinds]
 
 
 def find_preamble(rows: Sequence[Sequence[Any]], missing: frozenset[str]) -> Preamble:
@@ -81,33 +99,36 @@ def _text(cell: Any) -> str:
     return cell.strip() if isinstance(cell, str) else f"{cell:.15g}"
 
 
+def _kind(cell: Any, missing: frozenset[str]) -> _Kind:
+    if is_number(cell):
+        return _Kind.NUMBER
+    return _Kind.EMPTY if cell.strip().lower() in missing else _Kind.TEXT
+
+
 def _row(position: int, cells: Sequence[Any], missing: frozenset[str]) -> _Row:
-    kinds = "".join(
-        "N" if is_number(cell) else "E" if cell.strip().lower() in missing else "T"
-        for cell in cells[:_PEEK]
-    )
+    kinds = tuple(_kind(cell, missing) for cell in cells[:_PEEK])
     width = next((i + 1 for i in reversed(range(len(cells))) if _text(cells[i])), 0)
     return _Row(position, cells, kinds, width)
 
 
 def _is_data(rows: Sequence[_Row], index: int) -> bool:
     row, following = rows[index], rows[index + 1 : index + 6]
-    headed = index and rows[index - 1].width >= row.width and "N" not in rows[index - 1].kinds
-    numbered = _is_numbered_header(row, following) and (row.kinds[0] == "T" or not headed)
-    if "N" not in row.kinds or numbered:
+    headed = index and rows[index - 1].width >= row.width and not rows[index - 1].has_number
+    numbered = _is_numbered_header(row, following) and (row.pattern[0] or not headed)
+    if not row.has_number or numbered:
         return False
-    if "T" in row.kinds:
+    if row.has_text:
         # Labels beside numbers go on to the end; settings such as "gain,10" stop at the header.
         below = rows[index + 1 : index + 60]
-        pattern = row.kinds.replace("E", "N")
-        alike = sum(other.kinds.replace("E", "N") == pattern for other in below)
+        pattern = row.pattern
+        alike = sum(other.pattern == pattern for other in below)
         return (
             alike > len(below) / 2
-            and all(r.kinds.count("N") for r in following)
-            and (following[0].kinds.replace("E", "N") == pattern)
+            and all(r.has_number for r in following)
+            and (following[0].pattern == pattern)
         )
     # A lone number, such as a year, may be a title over a wider header.
-    return not (row.width == 1 and any(r.width > 1 and "N" not in r.kinds for r in following))
+    return not (row.width == 1 and any(r.width > 1 and not r.has_number for r in following))
 
 
 def _is_numbered_header(row: _Row, following: Sequence[_Row]) -> bool:
@@ -115,8 +136,8 @@ def _is_numbered_header(row: _Row, following: Sequence[_Row]) -> bool:
     cells = [_text(cell) for cell in row.cells[: row.width]]
     if _is_row_of_times(cells):
         return True
-    if row.kinds[0] == "T":
-        return Heading.of(cells[0]).role in ("time", "index")
+    if row.pattern[0]:
+        return Heading.of(cells[0]).role in (Role.TIME, Role.INDEX)
     numbers = cells[1:] if not cells[0] else cells
     if len(cells) < 3 or numbers[0] not in ("0", "1") or not following:
         return False
@@ -137,7 +158,7 @@ def _is_numbered_header(row: _Row, following: Sequence[_Row]) -> bool:
 def _is_row_of_times(cells: Sequence[str]) -> bool:
     """Whether even times follow a corner that is blank, or heads the names of trials."""
     filled = [cell for cell in cells[:_PEEK] if cell]
-    named = bool(filled) and Heading.of(filled[0]).role == "trial"
+    named = bool(filled) and Heading.of(filled[0]).role is Role.TRIAL
     if cells[0] and not named:
         return False
     try:
@@ -150,9 +171,9 @@ def _is_row_of_times(cells: Sequence[str]) -> bool:
 def _is_damaged(row: _Row, width: int, has_heading: bool) -> bool:
     if width == row.width == 1 and has_heading and re.search(r"^#|\d[.,]\d", _text(row.cells[0])):
         return True
-    if "N" not in row.kinds:
-        return "T" not in row.kinds
-    if "T" not in row.kinds or row.width != width or _is_numbered_header(row, []):
+    if not row.has_number:
+        return not row.has_text
+    if not row.has_text or row.width != width or _is_numbered_header(row, []):
         return False
     counted = [_text(cell) for cell in row.cells[1:4]] in (["1", "2", "3"], ["0", "1", "2"])
     return not counted
@@ -172,7 +193,7 @@ def _header(above: Sequence[_Row], width: int) -> tuple[list[str] | None, int]:
         is_units
         and len(above) > 1
         and above[-2].width >= len(names)
-        and "N" not in above[-2].kinds[0]
+        and above[-2].kinds[0] is not _Kind.NUMBER
     ):
         words = [_text(cell) for cell in above[-2].cells[: above[-2].width]]
         units += [""] * (len(words) - len(units))

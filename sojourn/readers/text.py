@@ -7,6 +7,7 @@ import io
 import itertools
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,9 +16,11 @@ import numpy as np
 from derive.errors import InputError
 from numeric.recordings.clock import is_even
 from numeric.recordings.options import choose, option, quoted
+from numeric.recordings.roles import Columns
 from numeric.recordings.table import Table
 from sojourn.readers.cells import TableBuilder, is_comment, is_number, number
 from sojourn.readers.limits import MAX_LINE, check_unpacked
+from sojourn.readers.options import ReadOptions
 from sojourn.readers.preamble import HEAD_ROWS, atf_records, find_preamble
 from sojourn.readers.spaces import BlankCells
 
@@ -41,35 +44,26 @@ def _as_windows_text(error: Any) -> tuple[str, int]:
 codecs.register_error("sojourn.legacy", _as_windows_text)
 
 
-def read_text(
-    file: Path,
-    *,
-    delimiter: str | None,
-    decimal: str | None,
-    encoding: str | None,
-    skip: int,
-    missing: frozenset[str],
-    limit: int,
-    ragged: bool,
-) -> Table:
-    """The table in a text file. `ragged` says that rows may end early, as trials do."""
-    choose(decimal, "decimal mark", (None, ".", ","))
-    delimiter = _WORDS.get(delimiter or "", delimiter)
+def read_text(file: Path, options: ReadOptions) -> tuple[Table, Columns]:
+    """The table in a text file."""
+    choose(options.decimal, "decimal mark", (None, ".", ","))
+    delimiter = _WORDS.get(options.delimiter or "", options.delimiter)
+    skip = options.skipped_lines
     if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n.-+0123456789'):
         raise InputError(f"Cannot split at {delimiter!r}. Give one character, 'tab' or 'space'.")
     with open(file, "rb") as raw:
         packed = raw.peek(2).startswith(b"\x1f\x8b")
         stream: Any = gzip.GzipFile(fileobj=raw) if packed else raw
         if packed:
-            _check_gzip(stream, raw, limit)
-        with _decoded(stream, encoding) as text:
+            _check_gzip(stream, raw, options.limit)
+        with _decoded(stream, options.encoding) as text:
             blocks = _blocks(text)
             head = _head(blocks, skip)
             records = 0 if skip else atf_records(head)
-            table = _parse(head, blocks, skip + records, delimiter, decimal, missing, limit, ragged)
+            table = _parse(head, blocks, replace(options, skip=skip + records, delimiter=delimiter))
     if records:
         table.notes.insert(0, f"Skipped the {records} lines that open an Axon text file.")
-    return table
+    return table, options.columns
 
 
 def _check_gzip(stream: IO[bytes], raw: IO[bytes], limit: int) -> None:
@@ -165,16 +159,9 @@ def _is_one_column_with_commas(lines: Sequence[str], names: list[str] | None) ->
     return True
 
 
-def _parse(
-    head: list[str],
-    blocks: Iterator[list[str]],
-    skip: int,
-    given: str | None,
-    decimal: str | None,
-    missing: frozenset[str],
-    limit: int,
-    ragged: bool,
-) -> Table:
+def _parse(head: list[str], blocks: Iterator[list[str]], options: ReadOptions) -> Table:
+    skip, given, decimal = options.skipped_lines, options.delimiter, options.decimal
+    missing = options.missing_marks
     top = head[skip : skip + HEAD_ROWS]
     delimiter = given or _find_delimiter(top)
     if not given and delimiter == decimal == "," and not any('"' in line for line in top):
@@ -184,13 +171,14 @@ def _parse(
         lone = preamble.length and preamble.names is None and "," not in top[preamble.length - 1]
         names = [top[preamble.length - 1]] if lone and top[preamble.length - 1].strip() else None
         if _is_one_column_with_commas(top[preamble.length :], preamble.names or names):
-            return _parse(head, blocks, skip, ";", ",", missing, limit, ragged)
-    builder = TableBuilder(preamble.names, preamble.first_rows, missing, limit)
+            return _parse(head, blocks, replace(options, delimiter=";", decimal=","))
+    builder = TableBuilder(preamble.names, preamble.first_rows, missing, options.limit)
     builder.decimal = decimal
     line = skip + preamble.length + 1
     blanks = None
     if delimiter == " ":
         header = next((text for text in reversed(top[: preamble.length]) if text.strip()), "")
+        ragged = options.columns.layout == "rows"  # trials may end early
         blanks = BlankCells(header, top[preamble.length :], builder.width, ragged)
     for lines in itertools.chain([head[line - 1 :]], blocks):
         if builder.decimal is None:

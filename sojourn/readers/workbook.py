@@ -12,9 +12,11 @@ from typing import Any
 from derive.errors import InputError
 from numeric.recordings.options import listed, option, quoted
 from numeric.recordings.paths import missing_extra
+from numeric.recordings.roles import Columns
 from numeric.recordings.table import Table
 from sojourn.readers.cells import TableBuilder, is_number, number
 from sojourn.readers.limits import check_archive
+from sojourn.readers.options import ReadOptions
 from sojourn.readers.preamble import HEAD_ROWS, find_preamble
 
 WORKBOOK_SHARE = 8  # a workbook may take this part of the limit: XML is slow to read
@@ -22,38 +24,31 @@ _MAX_ROWS = 2**20  # Excel's own limit
 _UNSAVED_FORMULA = re.compile(rb'<c r="(\w+)"[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
 
 
-def read_workbook(
-    file: Path,
-    *,
-    sheet: str | int | None,
-    decimal: str | None,
-    skip: int,
-    missing: frozenset[str],
-    limit: int,
-) -> Table:
+def read_workbook(file: Path, options: ReadOptions) -> tuple[Table, Columns]:
     """The table on one sheet: the one named, or the only one that holds columns of numbers."""
     try:
         import openpyxl
     except ImportError:
         raise missing_extra("Reading xlsx", "openpyxl") from None
+    skip, missing, limit = options.skipped_lines, options.missing_marks, options.limit
     check_archive(file, limit // WORKBOOK_SHARE)
     with open(file, "rb") as stream, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which are not read
         with closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book:
-            page = _choose_sheet(book.worksheets, sheet)
+            page = _choose_sheet(book.worksheets, options.sheet)
             _refuse_unsaved_formulas(file, page)
             rows = itertools.islice(_rows(page), skip, None)
             head = list(itertools.islice(rows, HEAD_ROWS))
             preamble = find_preamble(head, missing)
             builder = TableBuilder(preamble.names, preamble.first_rows, missing, limit, "row")
-            builder.decimal = decimal or _decimal_of_text(head[preamble.length :])
+            builder.decimal = options.decimal or _decimal_of_text(head[preamble.length :])
             body = itertools.chain(head[preamble.length :], rows)
             numbered = enumerate(body, skip + preamble.length + 1)
             while block := list(itertools.islice(numbered, 1000)):
                 builder.add_rows(block)
             if len(book.worksheets) > 1:
                 preamble.notes.append(f"Only sheet {quoted(page.title)} was read.")
-    return builder.table(preamble.notes)
+    return builder.table(preamble.notes), options.columns
 
 
 def _rows(page: Any) -> Iterator[list[Any]]:

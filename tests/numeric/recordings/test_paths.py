@@ -93,8 +93,9 @@ def test_cut_waits_for_the_dead_time_and_the_reset_level():
         sj.Paths(trace, 1).cut(0, 5)
 
 
-def test_cut_recovers_trials_whose_reset_was_never_sampled(recorded):
-    trials = recorded(lambda x: 5 - x, trials=50, dt=0.001, threshold=1, seed=2)
+def test_cut_recovers_trials_whose_reset_was_never_sampled():
+    walks = np.random.default_rng(2).normal(0.005, 0.001**0.5, (50, 2000)).cumsum(axis=1)
+    trials = sj.Paths(np.column_stack([np.zeros(50), walks]), 0.001).until(1)
     unsampled = [trial[1:] for trial in trials]
     cut = sj.Paths(np.concatenate(unsampled), 0.001).cut(1, 0)
     assert as_lists(cut) == as_lists(unsampled)
