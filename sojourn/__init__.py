@@ -15,6 +15,7 @@ from derive import models
 from derive.calculus.differential import Differential
 from derive.calculus.girsanov import ChangeOfDrift
 from derive.calculus.stochastic_integral import StochasticIntegral
+from derive.core.boundary import Reflecting
 from derive.core.result import Result
 from derive.errors import (
     AccuracyError,
@@ -69,6 +70,7 @@ __all__ = [
     "PathSums",
     "Paths",
     "Pitchfork",
+    "Reflecting",
     "RegimeWarning",
     "Result",
     "SojournError",

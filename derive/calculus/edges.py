@@ -18,7 +18,8 @@ from derive.errors import ModelError
 from derive.symbolic.algebra import Undecided, tidy
 from derive.symbolic.asymptotics import limit
 from derive.symbolic.cases import Cases, condition_of, explore
-from derive.symbolic.zeros import singular_parts, zeros
+from derive.symbolic.landmarks import singular_parts
+from derive.symbolic.zeros import zeros
 
 if TYPE_CHECKING:
     from derive.sde import SDE

@@ -16,7 +16,8 @@ from derive.errors import ModelError, RegimeWarning
 from derive.symbolic.algebra import Undecided
 from derive.symbolic.cases import Cases
 from derive.symbolic.identity import is_zero
-from derive.symbolic.kinks import LINE, pieces, switches
+from derive.symbolic.kinks import LINE, pieces
+from derive.symbolic.landmarks import switches
 from derive.symbolic.special import from_hypergeometric
 from derive.symbolic.witness import cancels, witnesses
 from derive.symbolic.zeros import zeros

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from derive.symbolic.algebra import Undecided
+from derive.symbolic.landmarks import singular_parts
 from derive.symbolic.witness import Point, witnesses
-from derive.symbolic.zeros import singular_parts, zeros
+from derive.symbolic.zeros import zeros
 
 if TYPE_CHECKING:
     from derive.sde import SDE

@@ -4,9 +4,17 @@ from __future__ import annotations
 
 import sympy as sp
 
+from derive.core.boundary import Absorbing, Boundary, Ends, Reflecting
 from derive.errors import InputError
 from derive.sde import SDE
 from derive.text.expressions import ExprLike, as_expr, symbols_by_name, unify
+
+# For each value of the keyword `reflecting`, whether the lower and the upper end reflect.
+REFLECTING: dict[str | None, tuple[bool, ...]] = {
+    None: (False, False),
+    "lower": (True, False),
+    "upper": (False, True),
+}
 
 
 def read_points(sde: SDE, **points: ExprLike) -> list[sp.Expr]:
@@ -22,6 +30,27 @@ def read_points(sde: SDE, **points: ExprLike) -> list[sp.Expr]:
                 f"state {sde.state}; use a number or another name."
             )
     return list(unify(sde.time, *sde.parameters, *read)[-len(read) :])
+
+
+def read_ends(sde: SDE, lower: ExprLike, upper: ExprLike, reflecting: str | None) -> Ends:
+    """The two ends of an interval, each given as a point or as a Boundary."""
+    given = (lower, upper)
+    lower, upper = (end.point if isinstance(end, Boundary) else end for end in given)
+    points = read_points(sde, lower_end=lower, upper_end=upper)
+    if not is_in_order(*points):
+        raise InputError(
+            f"The ends are in the wrong order: lower = {points[0]}, upper = {points[1]}. "
+            "Make lower < upper."
+        )
+    if not isinstance(reflecting, str | None) or reflecting not in REFLECTING:
+        raise InputError(f"Cannot reflect at {reflecting!r}. Use 'lower', 'upper' or None.")
+    first, second = (
+        (Reflecting if reflects or isinstance(end, Reflecting) else Absorbing)(point)
+        for end, point, reflects in zip(given, points, REFLECTING[reflecting], strict=True)
+    )
+    if not (first.lets_out or second.lets_out):
+        raise InputError("Both ends reflect, so no path leaves. Let one of them absorb.")
+    return first, second
 
 
 def parameters_of(sde: SDE, *points: sp.Expr) -> tuple[sp.Symbol, ...]:

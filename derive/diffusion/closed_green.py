@@ -10,8 +10,8 @@ from derive.diffusion.model import Diffusion, End
 from derive.errors import ModelError
 from derive.symbolic.algebra import Undecided, common_factor, merge_powers, size, tidy
 from derive.symbolic.integration import antiderivative, value_at
-from derive.symbolic.kinks import joined, pieces, switches
-from derive.symbolic.zeros import singular_parts
+from derive.symbolic.kinks import joined, pieces
+from derive.symbolic.landmarks import singular_parts, switches
 
 MAX_CLOSED_SIZE = 1500  # nodes; past this, integrals are the more useful answer
 MAX_SOURCE_SIZE = 250
@@ -66,8 +66,8 @@ class ExaminedGreen(Green):
 class ClosedGreen(ExaminedGreen):
     """The same formulas with every integral done. Raises Undecided where one cannot be."""
 
-    def __init__(self, diffusion: Diffusion, reflecting: str | None = None) -> None:
-        super().__init__(diffusion, reflecting)
+    def __init__(self, diffusion: Diffusion) -> None:
+        super().__init__(diffusion)
         self._work = 0
         self._primitives: dict[sp.Expr, sp.Expr] = {}
 

@@ -27,7 +27,6 @@ def end_conditions(
     setting: Setting,
     function: type[sp.Function],
     values: tuple[int, int],
-    reflecting: str | None,
     far_values: tuple[int, int] | None = None,
     weight: sp.Expr = sp.S.One,
 ) -> EndConditions:
@@ -37,7 +36,7 @@ def end_conditions(
     x = setting.x
 
     def of_ends(diffusion: Diffusion) -> list[tuple[int, sp.Basic | End]]:
-        green = Green(diffusion, reflecting)
+        green = Green(diffusion)
         stated: list[tuple[int, sp.Basic | End]] = []
         for index, end in enumerate(diffusion.ends):
             slope, value = function(x).diff(x), values[index]

@@ -22,18 +22,18 @@ from derive.symbolic.substitution import at
 class Green:
     """Solves L u = -source by quadrature, in sums of terms that do not cancel."""
 
-    def __init__(self, diffusion: Diffusion, reflecting: str | None = None) -> None:
+    def __init__(self, diffusion: Diffusion) -> None:
         self.diffusion = diffusion
         self.x, self.cases = diffusion.x, diffusion.cases
         self.lower, self.upper = diffusion.lower, diffusion.upper
         self.s, self.m = diffusion.scale_density, diffusion.speed_density
-        self.reflecting = reflecting
         self.steps: list[Step] = []
 
     @cached_property
     def reflects(self) -> list[bool]:
         """For each end, whether it reflects; one that cannot be reached does not."""
-        return [e.name == self.reflecting and self._can_reflect(e) for e in self.diffusion.ends]
+        ends = zip(self.diffusion.ends, self.diffusion.boundaries, strict=True)
+        return [not boundary.lets_out and self._can_reflect(end) for end, boundary in ends]
 
     @cached_property
     def held(self) -> list[bool]:

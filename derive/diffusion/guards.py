@@ -8,12 +8,13 @@ from derive.diffusion.singularities import Suspect
 from derive.symbolic.algebra import Undecided, coefficients
 from derive.symbolic.cases import Cases
 from derive.symbolic.integration import value_at
-from derive.symbolic.kinks import Interval, switches
+from derive.symbolic.kinks import Interval
+from derive.symbolic.landmarks import singular_parts, switches
 from derive.symbolic.periodic import Lattice, at_phase
 from derive.symbolic.signs import relation
 from derive.symbolic.substitution import at, fresh_symbol
 from derive.symbolic.zero_search import Vanishes, vanishes_at
-from derive.symbolic.zeros import singular_parts, zero_set
+from derive.symbolic.zeros import zero_set
 
 
 def has_no_zero(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import sympy as sp
 
+from derive.core.boundary import Absorbing, Boundary
 from derive.core.result import Requirement
 from derive.diffusion.domain import Domain
 from derive.errors import ModelError
@@ -16,11 +17,12 @@ from derive.symbolic.algebra import Undecided, expand, factor, merge_powers
 from derive.symbolic.asymptotics import tail
 from derive.symbolic.cases import Cases, Impossible
 from derive.symbolic.integration import antiderivative
-from derive.symbolic.kinks import Interval, in_case, switches
+from derive.symbolic.kinks import Interval, in_case
+from derive.symbolic.landmarks import singular_parts, switches
 from derive.symbolic.signs import Signs
 from derive.symbolic.special import from_hypergeometric, to_hypergeometric
 from derive.symbolic.substitution import at, integral, replaced
-from derive.symbolic.zeros import singular_parts, zeros
+from derive.symbolic.zeros import zeros
 from derive.text.expressions import real_symbols, substitute, symbols_by_name
 
 if TYPE_CHECKING:
@@ -39,14 +41,15 @@ class Setting:
     def __init__(
         self,
         sde: SDE,
-        ends: tuple[sp.Expr | None, sp.Expr | None] = (None, None),
+        ends: tuple[Boundary | sp.Expr | None, Boundary | sp.Expr | None] = (None, None),
         *,
         anchor: sp.Expr | None = None,
         others: tuple[sp.Expr, ...] = (),
         local: bool = False,
     ) -> None:
         sde.require_scalar("This method")
-        stated = [part for part in (*ends, anchor) if part is not None]
+        points = [end.point if isinstance(end, Boundary) else end for end in ends]
+        stated = [part for part in (*points, anchor) if part is not None]
         if any(part.has(sde.time) for part in (sde.drift, sde.noise, *stated)):
             raise ModelError(
                 f"The model or an end depends on time ({sde.time}), and this method is for "
@@ -58,9 +61,13 @@ class Setting:
         self.symbols = sp.Tuple(*self._public.values())
         self.x = self.inward(sde.state)
         self.levels = [self.inward(other) for other in others if other.is_Symbol]
-        lower, upper, anchor = (p if p is None else self.inward(p) for p in (*ends, anchor))
+        lower, upper, anchor = (p if p is None else self.inward(p) for p in (*points, anchor))
         drift, noise = self.inward(sde.drift), self.inward(sde.noise)
         self.domain = domain = Domain(drift, noise, self.x, (lower, upper), anchor)
+        self.boundaries = [
+            end.map(self.inward) if isinstance(end, Boundary) else Absorbing(point)
+            for end, point in zip(ends, (domain.lower, domain.upper), strict=True)
+        ]
         if not local:
             domain.keep_clear(domain.unplaced, Interval(domain.lower, domain.upper))
 
@@ -102,6 +109,7 @@ class Diffusion:
         if self.drift.has(sp.nan, sp.zoo) or self.variance == 0 or self.lower == self.upper:
             raise Impossible
         self.ends = (End(self.lower, 1), End(self.upper, -1))
+        self.boundaries = [end.map(cases.apply) for end in setting.boundaries]
         self.span = Interval(*map(cases.apply, domain.span))
         self.singular_points = [cases.apply(point) for point in domain.singular_points]
 

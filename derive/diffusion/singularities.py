@@ -14,10 +14,11 @@ from derive.symbolic.asymptotics import limit, tail
 from derive.symbolic.cases import Cases
 from derive.symbolic.identity import is_zero
 from derive.symbolic.kinks import Interval, pieces
+from derive.symbolic.landmarks import singular_parts
 from derive.symbolic.periodic import CIRCULAR, Lattice
 from derive.symbolic.substitution import at
 from derive.symbolic.zero_search import rounded, scan, vanishes_at
-from derive.symbolic.zeros import singular_parts, zero_set
+from derive.symbolic.zeros import zero_set
 
 NO_NOISE = "the noise vanishes"
 NO_VALUE = "the drift or noise is infinite or not real"

@@ -56,17 +56,15 @@ def _negation(condition: sp.Basic) -> sp.Basic:
     return condition.negated
 
 
-def solve(
-    setting: Setting, formula: Formula, unknown: sp.Expr, reflecting: str | None = None
-) -> Solution:
+def solve(setting: Setting, formula: Formula, unknown: sp.Expr) -> Solution:
     """The formula as integrals, and in closed form in the cases where there is one."""
 
     def by_quadrature(diffusion: Diffusion) -> tuple[sp.Expr, Green]:
-        green = Green(diffusion, reflecting)
+        green = Green(diffusion)
         form = formula(green)
         if diffusion.cases.values:  # a borderline case, which the general integrals may cover
             general = Diffusion(setting, Cases(setting.domain.given, branching=True))
-            twin = Green(general, reflecting)
+            twin = Green(general)
             vars(twin).update(held=green.held, reflects=green.reflects)
             with contextlib.suppress(Undecided, ModelError):
                 general_form = formula(twin)
@@ -77,7 +75,7 @@ def solve(
     generic_is_closed: list[bool] = []
 
     def in_closed_form(diffusion: Diffusion) -> tuple[sp.Expr | None, list[Step]]:
-        green = ClosedGreen(diffusion, reflecting)
+        green = ClosedGreen(diffusion)
         try:
             if False not in generic_is_closed[:1]:
                 with diffusion.cases.attempt():
@@ -87,7 +85,7 @@ def solve(
                     generic_is_closed.append(True)
                     return upright(value, diffusion), green.steps
             with diffusion.cases.attempt():
-                formula(ExaminedGreen(diffusion, reflecting))
+                formula(ExaminedGreen(diffusion))
         except Infinite as infinite:
             return infinite.sign * sp.oo, []
         generic_is_closed.append(False)

@@ -39,14 +39,13 @@ class ExitEquation:
             )
         self.problem, self.quantity = problem, quantity
         self.values, self.far_values, self.weight = values, far_values, weight
-        ends = (problem.lower, problem.upper)
-        self.setting = Setting(problem.sde, ends, others=quantity.arguments)
+        self.setting = Setting(problem.sde, problem.ends, others=quantity.arguments)
         self.function = sp.Function(name)
         self.unknown = self.function(self.setting.outward(self.setting.x))
 
     def solution(self, formula: Formula) -> Solution:
         """The formula, worked out in every case."""
-        return solve(self.setting, formula, self.unknown, self.problem.reflecting)
+        return solve(self.setting, formula, self.unknown)
 
     def solve(
         self, source: ExprLike, reason: str, formula: Formula, also: tuple[Requirement, ...] = ()
@@ -64,7 +63,6 @@ class ExitEquation:
             self.setting,
             self.function,
             self.values,
-            self.problem.reflecting,
             self.far_values,
             weight,
         )

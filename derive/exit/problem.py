@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import sympy as sp
 
-from derive.core.points import is_in_order, model_with, parameters_of, read_points
+from derive.core.boundary import Ends, Reflecting
+from derive.core.points import REFLECTING, model_with, parameters_of, read_ends, read_points
 from derive.core.result import Quantity, Result
 from derive.diffusion import conditioning
 from derive.diffusion.green import Green
 from derive.diffusion.model import Setting
 from derive.diffusion.solving import solve, within
-from derive.errors import InputError
 from derive.exit.equation import ExitEquation
 from derive.exit.laplace import laplace_transform
 from derive.sde import SDE
@@ -28,6 +29,7 @@ from derive.text.expressions import (
 from derive.weak_noise.escape import weak_noise_mean_time
 
 MAX_MOMENT = 6  # the nested integrals double in size with each order
+_WORDS = {sides: word for word, sides in REFLECTING.items()}
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -43,33 +45,44 @@ class Exit:
     """
 
     sde: SDE
-    lower: sp.Expr
-    upper: sp.Expr
-    reflecting: str | None
+    ends: Ends
 
     def __init__(
         self, sde: SDE, lower: ExprLike, upper: ExprLike, *, reflecting: str | None = None
     ) -> None:
-        lower, upper = read_points(sde, lower_end=lower, upper_end=upper)
-        if not is_in_order(lower, upper):
-            raise InputError(
-                f"The ends are in the wrong order: lower = {lower}, upper = {upper}. "
-                "Make lower < upper."
-            )
-        if reflecting not in (None, "lower", "upper"):
-            raise InputError(f"Cannot reflect at {reflecting!r}. Use 'lower', 'upper' or None.")
-        vars(self).update(sde=sde, lower=lower, upper=upper, reflecting=reflecting)
+        vars(self).update(sde=sde, ends=read_ends(sde, lower, upper, reflecting))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "ends" not in state:  # version 1 stored two points and a word
+            ends = read_ends(*(state[key] for key in ("sde", "lower", "upper", "reflecting")))
+            state = {"sde": state["sde"], "ends": ends}
+        vars(self).update(state)
+
+    @property
+    def lower(self) -> sp.Expr:
+        """Where the lower end is."""
+        return self.ends[0].point
+
+    @property
+    def upper(self) -> sp.Expr:
+        """Where the upper end is."""
+        return self.ends[1].point
+
+    @property
+    def reflecting(self) -> str | None:
+        """Which end reflects, in the words of the keyword."""
+        return _WORDS[tuple(isinstance(end, Reflecting) for end in self.ends)]
 
     @property
     def parameters(self) -> tuple[sp.Symbol, ...]:
         """The symbols of the model and the ends, other than state and time."""
-        return parameters_of(self.sde, self.lower, self.upper)
+        return parameters_of(self.sde, *(part for end in self.ends for part in end.parts))
 
     def subs(self, values: Values) -> Exit:
         """The same problem with parameters replaced, by name."""
         given = named_values(values, [symbol.name for symbol in self.parameters])
-        lower, upper = substitute(self.lower, given), substitute(self.upper, given)
-        return Exit(model_with(self.sde, given), lower, upper, reflecting=self.reflecting)
+        lower, upper = (end.map(lambda part: substitute(part, given)) for end in self.ends)
+        return Exit(model_with(self.sde, given), lower, upper)
 
     def mean_time(self) -> Result:
         """Mean time to leave the interval: L T = -1, with T = 0 at an absorbing end."""
@@ -154,15 +167,15 @@ class Exit:
 
     def weak_noise_mean_time(self) -> Result:
         """The leading behaviour of the mean time as the noise tends to 0, with its prefactor."""
-        setting = Setting(self.sde, (self.lower, self.upper))  # refuses what no method takes
+        setting = Setting(self.sde, self.ends)  # refuses what no method takes
         result = weak_noise_mean_time(self)
         regular = setting.outward_requirements(setting.domain.requirements)
         return replace(result, requirements=(*regular, *result.requirements))
 
     def conditioned(self) -> SDE:
         """The SDE of the paths that leave at the upper end, by Doob's transform."""
-        setting = Setting(self.sde, (self.lower, self.upper))
-        drift = solve(setting, conditioning.conditioned_drift, sp.Symbol("f"), self.reflecting)
+        setting = Setting(self.sde, self.ends)
+        drift = solve(setting, conditioning.conditioned_drift, sp.Symbol("f"))
         return conditioning.with_drift(self.sde, drift.expr)
 
     def _interval(self) -> str:

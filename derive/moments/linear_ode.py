@@ -10,8 +10,9 @@ from derive.errors import ModelError
 from derive.moments.laplace_inversion import constant_flow
 from derive.symbolic.algebra import Undecided
 from derive.symbolic.integration import definite
+from derive.symbolic.landmarks import singular_parts
 from derive.symbolic.substitution import fresh_symbol
-from derive.symbolic.zeros import singular_parts, zeros
+from derive.symbolic.zeros import zeros
 
 # Integrates (integrand, variable, lower, upper).
 Integrator = Callable[[sp.Expr, sp.Symbol, sp.Expr, sp.Expr], sp.Expr]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cmp_to_key
-from itertools import combinations, pairwise
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -10,6 +10,7 @@ from sympy.core.relational import Relational
 
 from derive.symbolic.algebra import Undecided
 from derive.symbolic.cases import Cases
+from derive.symbolic.landmarks import switches
 from derive.symbolic.zeros import zeros
 
 MAX_PIECES = 12
@@ -29,20 +30,6 @@ class Interval(NamedTuple):
 
 
 LINE = Interval(-sp.oo, sp.oo)
-
-
-def switches(expression: sp.Basic, x: sp.Symbol) -> list[sp.Expr]:
-    """The expressions in x at whose zeros the formula changes."""
-    if isinstance(expression, sp.Integral | sp.Lambda) or not expression.has(x):
-        return []
-    found = [switch for argument in expression.args for switch in switches(argument, x)]
-    if expression.is_Relational:
-        found.append(expression.lhs - expression.rhs)
-    elif isinstance(expression, sp.Min | sp.Max):
-        found += [a - b for a, b in combinations(expression.args, 2)]
-    elif isinstance(expression, sp.Abs | sp.sign | sp.Heaviside | sp.DiracDelta):
-        found.append(expression.args[0])
-    return list(dict.fromkeys(switch for switch in found if switch.has(x)))
 
 
 def truth(condition: sp.Basic, sign: Callable[[sp.Expr], int]) -> bool:
@@ -160,9 +147,23 @@ def pieces(
         strict=True,
     ):
         point = {x: Interval(*around).inside}
-        formula = smooth(expression, x, lambda g, point=point: cases.sign(g.xreplace(point)))  # type: ignore[misc]
+        level = _on_one_stair(expression, x, point)
+        formula = smooth(level, x, lambda g, point=point: cases.sign(g.xreplace(point)))  # type: ignore[misc]
         found.append((Interval(*ends), formula))
     return found
+
+
+def _on_one_stair(expression: sp.Expr, x: sp.Symbol, point: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """The expression with floor, ceiling, frac and Mod as they read around the point."""
+
+    def resolved(node: sp.Expr) -> sp.Expr:
+        if isinstance(node, sp.floor | sp.ceiling):
+            return node.xreplace(point)
+        value, period = (*node.args, sp.S.One)[:2]
+        return value - period * sp.floor((value / period).xreplace(point))
+
+    stairs = (sp.floor, sp.ceiling, sp.frac, sp.Mod)
+    return expression.replace(lambda node: isinstance(node, stairs) and node.has(x), resolved)
 
 
 def joined(parts: list[tuple[Interval, sp.Expr]], x: sp.Symbol) -> sp.Expr:

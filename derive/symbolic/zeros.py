@@ -8,7 +8,6 @@ from derive.symbolic.signs import possible_signs
 
 _VANISH_WITH_ARGUMENT = (sp.Abs, sp.sign, sp.sinh, sp.tanh, sp.atan, sp.asin, sp.asinh, sp.erf)
 _VANISH_AT_ONE = (sp.log, sp.acos, sp.acosh)
-_POLES = {sp.tan: sp.cos, sp.sec: sp.cos, sp.cot: sp.sin, sp.csc: sp.sin}
 
 
 def zeros(expression: sp.Expr, x: sp.Symbol, lower: sp.Expr, upper: sp.Expr) -> list[sp.Expr]:
@@ -80,24 +79,3 @@ def _integral_zeros(node: sp.Integral, x: sp.Symbol) -> list[sp.Expr]:
     if len(node.limits) > 1 or x not in limits or node.function.has(x) or not one_signed:
         raise Undecided
     return [limit for limit in limits if limit != x and not limit.is_infinite]
-
-
-def singular_parts(expression: sp.Basic, x: sp.Symbol) -> list[sp.Expr]:
-    """The parts at whose zeros the expression may be infinite or stop being real."""
-    if not expression.has(x) or isinstance(expression, sp.Integral):
-        return []
-    parts = [part for argument in expression.args for part in singular_parts(argument, x)]
-    if expression.is_Pow:
-        always_real = expression.exp.is_Integer or isinstance(expression.base, sp.Abs)
-        parts += [] if always_real and expression.exp.is_positive else [expression.base]
-    elif isinstance(expression, sp.log | sp.coth | sp.csch):
-        parts.append(expression.args[0])
-    elif expression.func in _POLES:
-        parts.append(_POLES[expression.func](*expression.args))
-    elif isinstance(expression, sp.gamma):
-        # The sine also vanishes where gamma is regular, which only numbers can tell apart.
-        (argument,) = expression.args
-        parts += [argument, *([sp.sin(sp.pi * argument)] if argument.free_symbols == {x} else [])]
-    elif isinstance(expression, sp.asin | sp.acos | sp.atanh | sp.acosh):
-        parts += [expression.args[0] - 1, expression.args[0] + 1]
-    return list(dict.fromkeys(part for part in parts if part.has(x)))

@@ -22,7 +22,7 @@ def mean_time(problem: Threshold) -> Result:
     applied, mean_change = ito_step(problem.sde, T(passage.x))
     stated = equation(mean_change, -1)
     steps = [applied, Step("Take the mean: the time left falls by dt.", stated)]
-    ends = end_conditions(passage.setting, T, (0, 0), None)
+    ends = end_conditions(passage.setting, T, (0, 0))
     general = passage.result(
         T, lambda green, _: green.solution(sp.S.One), steps, ends.conditions, stated=stated
     )

@@ -10,7 +10,8 @@ from sympy.core.function import AppliedUndef
 
 from derive.symbolic.algebra import Undecided, expand, factor, merge_powers
 from derive.symbolic.integration import value_at
-from derive.symbolic.kinks import LINE, Interval, smooth, switches, truth
+from derive.symbolic.kinks import LINE, Interval, smooth, truth
+from derive.symbolic.landmarks import switches
 from derive.symbolic.laplace_solution import LaplaceSolution
 from derive.symbolic.substitution import at
 from derive.symbolic.witness import Point, Witnessed, numeric_sign

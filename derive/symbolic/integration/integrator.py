@@ -9,11 +9,12 @@ from derive.symbolic.asymptotics import limit
 from derive.symbolic.cases import Cases
 from derive.symbolic.identity import is_zero
 from derive.symbolic.integration.rules import RULES
-from derive.symbolic.kinks import LINE, Interval, joined, pieces, switches
+from derive.symbolic.kinks import LINE, Interval, joined, pieces
+from derive.symbolic.landmarks import singular_parts, switches
 from derive.symbolic.special import to_hypergeometric
 from derive.symbolic.substitution import at, integral
 from derive.symbolic.witness import vanishes_numerically
-from derive.symbolic.zeros import singular_parts, zeros
+from derive.symbolic.zeros import zeros
 
 MAX_WORK = 1500  # nodes of all the integrands tried for one antiderivative
 MAX_DEPTH = 14
