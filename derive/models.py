@@ -7,8 +7,11 @@ A parameter that is not given stays a symbol of the same name.
 dx = (-theta*x) dt + (sigma) dW
 """
 
+import warnings
+
 import sympy as sp
 
+from derive.errors import RegimeWarning
 from derive.sde import SDE
 from derive.text.expressions import ExprLike, as_expr, x
 
@@ -70,15 +73,20 @@ def cir(theta: ExprLike = "theta", mu: ExprLike = "mu", sigma: ExprLike = "sigma
 def bessel(delta: ExprLike = "delta") -> SDE:
     """The distance from the origin of Brownian motion in δ dimensions: dX = (δ - 1)/(2X) dt + dW.
 
-    At δ = 1 the drift vanishes, and nothing in the equation marks the origin: the model is Brownian
-    motion on the whole line, and the distance is |X|. To reflect it, use `Exit` with `reflecting=`.
+    At δ = 1 the drift vanishes, and nothing in the equation marks the origin. The model is then
+    Brownian motion on the whole line, and a warning says so.
 
     >>> import sojourn as sj
     >>> sj.models.bessel(3)
     dx = (1/x) dt + dW
-    >>> sj.models.bessel(1)
-    dx = dW
     """
+    if as_expr(delta, "delta") == 1:
+        warnings.warn(
+            "bessel(1) is Brownian motion on the whole line: it does not reflect at 0. Take |x| as "
+            "the distance, or give an Exit the end Reflecting(0).",
+            RegimeWarning,
+            stacklevel=2,
+        )
     return SDE((as_expr(delta, "delta") - 1) / (2 * x))
 
 

@@ -10,26 +10,23 @@ import sympy as sp
 from derive.calculus import (
     change_of_variable,
     coefficients,
-    differential,
-    girsanov,
     martingale,
     operators,
 )
-from derive.calculus.differential import Differential
-from derive.calculus.girsanov import ChangeOfDrift
+from derive.calculus.validity import check_ito
+from derive.core.model import Model
 from derive.core.result import Result
-from derive.diffusion import stationary
-from derive.errors import InputError, ModelError
+from derive.differentials import differential, girsanov
+from derive.differentials.differential import Differential
+from derive.differentials.girsanov import ChangeOfDrift
+from derive.diffusion import classification, stationary
+from derive.errors import InputError
 from derive.moments import closure, solution
 from derive.moments import statistics as moments
 from derive.text.display import latex
 from derive.text.expressions import (
     ExprLike,
-    Values,
     as_symbol,
-    named_values,
-    substitute,
-    symbols_by_name,
     t,
     unify,
     x,
@@ -38,7 +35,7 @@ from derive.weak_noise import escape as weak_noise
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class SDE:
+class SDE(Model):
     """The model dX = drift dt + noise dW. `.drift` and `.noise` are always those of Itô.
 
     A list of drifts makes a system. Its noise is a matrix with a column for each Wiener process,
@@ -52,11 +49,6 @@ class SDE:
     dx = (y - x**3) dt
     dy = (-y/tau) dt + (sigma) dW
     """
-
-    drift: Any  # an expression, or a column of n
-    noise: Any  # an expression, or an n × m matrix
-    state: Any  # a symbol, or a tuple of n
-    time: sp.Symbol
 
     def __init__(
         self,
@@ -92,22 +84,6 @@ class SDE:
             vars(self).update(drift=drift[0], noise=noise[0], state=names[0], time=time)
 
     @property
-    def states(self) -> tuple[sp.Symbol, ...]:
-        """The state symbols as a tuple, also of a scalar model."""
-        return self.state if self.is_system else (self.state,)
-
-    @property
-    def parameters(self) -> tuple[sp.Symbol, ...]:
-        """The symbols other than state and time, in order of name."""
-        found = symbols_by_name(self.drift, self.noise).values()
-        return tuple(symbol for symbol in found if symbol not in (*self.states, self.time))
-
-    @property
-    def is_system(self) -> bool:
-        """Whether the state has several components."""
-        return isinstance(self.state, tuple)
-
-    @property
     def stratonovich_drift(self) -> Any:
         """The drift that gives the same process when the noise is read as Stratonovich's."""
         (model,) = operators.parts_with(self)
@@ -124,13 +100,9 @@ class SDE:
         """The differential of the Wiener process; for a system, a tuple with one for each."""
         return differential.wiener(self)
 
-    def require_scalar(self, purpose: str) -> None:
-        """Refuse a system, for a method of one variable."""
-        if self.is_system:
-            raise ModelError(f"{purpose} needs a scalar SDE. For a system, use simulate.")
-
     def generator(self, function: ExprLike) -> sp.Expr:
         """L F = drift F' + noise² F''/2. It has no ∂F/∂t; `ito(F).drift` has."""
+        check_ito(self, function)
         return operators.generator(self, function)
 
     def fokker_planck(self, density: ExprLike) -> sp.Expr:
@@ -139,6 +111,7 @@ class SDE:
 
     def ito(self, function: ExprLike) -> Differential:
         """The differential of F(X, t). A kink of F gives a delta function: its local time."""
+        check_ito(self, function)
         return differential.ito(self, function)
 
     def is_local_martingale(self, function: ExprLike) -> bool:
@@ -152,6 +125,8 @@ class SDE:
 
         `inverse` is X in terms of the new state, for an F that the rules cannot undo.
         """
+        self.require_scalar("transform")
+        check_ito(self, function)
         return change_of_variable.transform(self, function, state, inverse)
 
     def lamperti(self, *, state: ExprLike = None, inverse: ExprLike = None) -> SDE:
@@ -195,12 +170,6 @@ class SDE:
         """The weak-noise rate of escape over a barrier. That of reaching its top is twice it."""
         return weak_noise.kramers_rate(self, well, barrier, to_top)
 
-    def subs(self, values: Values) -> SDE:
-        """The same model with parameters replaced, by name."""
-        given = named_values(values, [symbol.name for symbol in self.parameters])
-        drift, noise = substitute(self.drift, given), substitute(self.noise, given)
-        return SDE(drift, noise, state=self.state, time=self.time)
-
     def potential(self) -> Result:
         """U, with drift = -U'."""
         return stationary.potential(self)
@@ -223,7 +192,7 @@ class SDE:
         Where the class depends on parameters, the answer maps each class to its condition.
         `side` says whether the point is the "lower" or the "upper" end, where both are possible.
         """
-        return stationary.boundary(self, point, side)
+        return classification.boundary(self, point, side)
 
     def _lines(self) -> list[tuple[sp.Symbol, sp.Expr, sp.ImmutableMatrix]]:
         (model,) = operators.parts_with(self)

@@ -22,12 +22,28 @@ MOVED: dict[str, dict[str, str]] = {
         "Estimate": "codegen.functions.function.Estimate",
         "Function": "codegen.functions.function.Function",
     },
+    "derive.calculus.differential": {
+        "Differential": "derive.differentials.differential.Differential"
+    },
+    "derive.calculus.girsanov": {"ChangeOfDrift": "derive.differentials.girsanov.ChangeOfDrift"},
+    "derive.calculus.stochastic_integral": {
+        "StochasticIntegral": "derive.differentials.stochastic_integral.StochasticIntegral"
+    },
+    "derive.diffusion.stationary": {
+        "Classification": "derive.diffusion.classification.Classification"
+    },
     "derive.result": {
         "Quantity": "derive.core.result.Quantity",
         "Requirement": "derive.core.result.Requirement",
         "Result": "derive.core.result.Result",
     },
+    "derive.symbolic.laplace_solution": {
+        "LaplaceSlope": "derive.symbolic.fundamental.LaplaceSlope",
+        "LaplaceSolution": "derive.symbolic.fundamental.LaplaceSolution",
+    },
     "derive.steps": {"Step": "derive.core.steps.Step", "Steps": "derive.core.steps.Steps"},
+    "derive.threshold.combining": {"InertIntegral": "derive.symbolic.substitution.InertIntegral"},
+    "numeric.laws.refinement": {"Estimate": "numeric.laws.refinement.Refined"},
     "numeric.inference.paths": {"Paths": "numeric.recordings.paths.Paths"},
 }
 

@@ -12,11 +12,11 @@ from sojourn import _shadowing  # noqa: F401
 from codegen.export import export
 from codegen.functions.function import evaluate, lambdify
 from derive import models
-from derive.calculus.differential import Differential
-from derive.calculus.girsanov import ChangeOfDrift
-from derive.calculus.stochastic_integral import StochasticIntegral
-from derive.core.boundary import Reflecting
+from derive.core.boundary import Elastic, Reflecting, Sticky
 from derive.core.result import Result
+from derive.differentials.differential import Differential
+from derive.differentials.girsanov import ChangeOfDrift
+from derive.differentials.stochastic_integral import StochasticIntegral
 from derive.errors import (
     AccuracyError,
     AccuracyWarning,
@@ -59,6 +59,7 @@ __all__ = [
     "AccuracyWarning",
     "ChangeOfDrift",
     "Differential",
+    "Elastic",
     "ExcursionLaw",
     "Exit",
     "Fit",
@@ -75,6 +76,7 @@ __all__ = [
     "Result",
     "SojournError",
     "SojournWarning",
+    "Sticky",
     "StochasticIntegral",
     "Threshold",
     "TimeLaw",

@@ -5,6 +5,8 @@ from typing import Any
 
 import sympy as sp
 
+from derive.symbolic.special import hyperu, pcfd
+
 _HALF = sp.S.Half
 
 
@@ -58,6 +60,8 @@ _FORMULAS: dict[type, tuple[str, Callable[..., sp.Expr]]] = {
     ),
     sp.expint: ("expint", lambda n, x: _to_infinity(lambda u: sp.exp(-x * u) / u**n, sp.S.One)),
     sp.hermite: ("hermite", _hermite),
+    hyperu: ("hyperu", lambda a, b, z: z**-a * _tricomi(a, a - b + 1, -1 / z)),
+    pcfd: ("pcfd", lambda n, z: 2 ** (-n / 2) * sp.exp(-(z**2) / 4) * _hermite(n, z / sp.sqrt(2))),
     sp.besseli: ("besseli", _bessel(1)),
     sp.besselj: ("besselj", _bessel(-1)),
     sp.besselk: (

@@ -72,7 +72,15 @@ class Printer(ABC):
     def text(self, node: Node, place: Place) -> Text:
         if node in place.known:
             return Text(place.known[node], is_wide=True)
-        if node.op in ("sympy", "registered", "slope", "vast"):
+        if node.op in (
+            "sympy",
+            "registered",
+            "slope",
+            "vast",
+            "solution",
+            "solution_slope",
+            "eigenvalue",
+        ):
             what = {"sympy": "a sum or a complex number", "vast": "a number beyond doubles"}
             if node.op == "registered" and hasattr(node.data[0], "why_not_exported"):
                 raise Unsupported(node.data[0].why_not_exported)
@@ -216,6 +224,9 @@ class Printer(ABC):
                 "hypergeometric", Text(self.array(above)), Text(self.array(below)), arguments[-1]
             )
         return self._apply(name, *arguments)
+
+    def _oscillates(self, node: Node, place: Place) -> Text:
+        return Text(self.nan)  # only the solver can tell, so a negative rate gets no value
 
     def _truth(self, node: Node, place: Place) -> Text:
         return Text("0 == 0" if node.data else "0 != 0", Binding.CONDITION)

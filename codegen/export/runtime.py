@@ -195,8 +195,8 @@ def across_panels(f: Wide) -> tuple[Any, ...]:
     matrices = SLOPE.T + (slope + nudge)[:, None] * np.eye(ORDER)
     u[steep], e[steep] = np.linalg.solve(matrices, f.m[steep, :, None])[..., 0], f.e[steep]
     size[steep] = abs(np.where(drop[:, 0] == 0, u[steep, 0], u[steep, -1]))
-    wobble = abs(drop @ LAST).sum(axis=1) * np.minimum(1, 100 / abs(slope).min(axis=1))
-    error[steep] = abs(u[steep] @ LAST).sum(axis=1) + size[steep] * np.minimum(wobble, 1)
+    exponent_error = abs(drop @ LAST).sum(axis=1) * np.minimum(1, 100 / abs(slope).min(axis=1))
+    error[steep] = abs(u[steep] @ LAST).sum(axis=1) + size[steep] * np.minimum(exponent_error, 1)
     # Nodes may straddle a peak far higher than any of them.
     is_peak = (steps[:, :-1] >= 0) & (steps[:, 1:] <= 0)
     peak = np.where(is_peak, f.e[:, 1:-1] - np.diff(steps), top).max(axis=1)

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
+from codegen.functions.evaluation import Evaluation, Shared
 from codegen.functions.inputs import Inputs
-from codegen.graph.evaluation import Evaluation, Shared
-from codegen.graph.nodes import Compiler, Node, walk
+from codegen.graph.nodes import ON_MESH, Compiler, Node, walk
 from codegen.numbers.arithmetic import DOUBLES
 from codegen.numbers.decimals import decimals
 from codegen.special import bounded as special
@@ -79,7 +79,7 @@ class Formula:
             raise InputError("The formula is nested too deeply. Simplify it.") from None
         self.constants = _constants(nodes)
         # The arguments that change an integrand, and so need a mesh for each value.
-        integrands = (node.data for node in nodes if node.op == "integral")
+        integrands = (node.data for node in nodes if node.op in ON_MESH)
         slots = {slot for integrand in integrands for slot in integrand.slots}
         self.parameters = sorted(slot for slot in slots if slot < len(names))
 

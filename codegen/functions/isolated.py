@@ -7,10 +7,10 @@ import numpy as np
 import sympy as sp
 
 from codegen.functions.answers import Goal
+from codegen.functions.evaluation import Evaluation, Shared
 from codegen.functions.formula import Formula, Source
 from codegen.functions.inputs import Inputs
 from codegen.functions.ladder import Ladder
-from codegen.graph.evaluation import Evaluation, Shared
 from codegen.graph.nodes import Compiler
 from codegen.numbers.arithmetic import DOUBLES
 from derive.core.branches import isolated_places, without_isolated

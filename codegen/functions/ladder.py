@@ -15,9 +15,9 @@ import sympy as sp
 
 from codegen.functions import limiting
 from codegen.functions.answers import Answers, Goal
+from codegen.functions.evaluation import Evaluation, Shared
 from codegen.functions.formula import Formula, suits_long_doubles
 from codegen.functions.inputs import Inputs, from_exact
-from codegen.graph.evaluation import Evaluation, Shared
 from codegen.graph.nodes import Node
 from codegen.numbers.arithmetic import DOUBLES, LOG_10, LONG_DOUBLES, Arithmetic
 from codegen.numbers.decimals import Decimals, decimals

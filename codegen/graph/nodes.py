@@ -18,8 +18,11 @@ from codegen.graph import rewrites
 from codegen.graph.registry import evaluators
 from codegen.numbers.scaled import LARGEST_PLAIN_POWER
 from derive.errors import InputError
+from derive.symbolic.fundamental import FundamentalSolution, OnInterval
 
 MAX_NESTING = 40  # integrals within integrals
+# Operations that need a mesh. Their `data` is a node in a variable of its own.
+ON_MESH = ("integral", "solution", "solution_slope", "oscillates", "eigenvalue")
 _ARITHMETIC = (sp.Number, sp.NumberSymbol, sp.Add, sp.Mul, sp.Pow, type(sp.zoo))
 
 
@@ -57,8 +60,8 @@ def walk(*roots: Node, into_integrals: bool = True) -> Iterator[Node]:
         seen.add(node)
         for arg in node.args:
             yield from visit(arg)
-        if into_integrals and node.op in ("integral", "bind"):
-            yield from visit(node.data if node.op == "integral" else node.data[1])
+        if into_integrals and node.op in (*ON_MESH, "bind"):
+            yield from visit(node.data if node.op in ON_MESH else node.data[1])
         yield node
 
     for root in roots:
@@ -70,7 +73,9 @@ def _is_arithmetic(e: sp.Basic) -> bool:
 
 
 def _is_complex(e: sp.Basic) -> bool:
-    return isinstance(e, sp.Expr) and e.has(sp.I) and not e.has(sp.Integral, sp.Piecewise)
+    return (
+        isinstance(e, sp.Expr) and e.has(sp.I) and not e.has(sp.Integral, sp.Piecewise, OnInterval)
+    )
 
 
 class Scope(NamedTuple):
@@ -105,12 +110,12 @@ class Compiler:
             slots = frozenset().union(*(arg.slots for arg in args))
             if op == "argument":
                 slots = frozenset([data])
-            elif op == "integral":
+            elif op in ON_MESH:
                 slots |= data.slots
             elif op == "bind":
                 slots = data[1].slots - {data[0]}
             varies = op == "variable" or any(arg.varies for arg in args)
-            integrates = op in ("integral", "bind") or any(arg.integrates for arg in args)
+            integrates = op in (*ON_MESH, "bind") or any(arg.integrates for arg in args)
             self._nodes[key] = Node(op, tuple(args), data, varies, slots, integrates)
         return self._nodes[key]
 
@@ -130,6 +135,8 @@ class Compiler:
             return self.compile(simpler, scope)
         if isinstance(e, sp.Integral):
             return self._integral(e, scope)
+        if isinstance(e, OnInterval):
+            return self._on_interval(e, scope)
         if (e.is_Add or e.is_Mul) and (node := self._polynomial(e, scope)):
             return node
         if e.is_Add or e.is_Mul:
@@ -209,6 +216,21 @@ class Compiler:
         body = self.compile(integrand, Scope(z, scope.outer, scope.depth + 1))
         node = self._node("integral", [self.compile(end, scope) for end in (lower, upper)], body)
         return node if factor == 1 else self._node("multiply", [self.compile(factor, scope), node])
+
+    def _on_interval(self, e: OnInterval, scope: Scope) -> Node:
+        """Its `data` is the equation u'' + pull u' = sink u, and the way of travel."""
+        (y,), (drift, variance, rate) = e.equation.variables, e.equation.expr
+        own, other = e.sides
+        inner = Scope(y, scope.outer, scope.depth + 1)
+        ratios = [self.compile(2 * part / variance, inner) for part in (drift, rate, sp.S.One)]
+        way = (int(own.inward), bool(own.is_open), bool(other.is_open))
+        parts = [own.point, other.point, own.value, own.slope]
+        if isinstance(e, FundamentalSolution):
+            op = ("solution", "solution_slope")[e.order]
+        else:
+            op, parts = type(e).__name__.lower(), [*parts, other.value, other.slope]
+        arguments = [self.compile(part, scope) for part in (*parts, *e.args[3:])]
+        return self._node(op, arguments, self._node("equation", ratios, way))
 
     def _function(self, e: Any, scope: Scope) -> Node:
         if isinstance(e, AppliedUndef) or (isinstance(e, sp.Derivative) and e.has(AppliedUndef)):

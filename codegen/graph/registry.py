@@ -1,4 +1,4 @@
-"""Evaluators for SymPy functions that have no formula, such as a numerical solution."""
+"""Evaluators for SymPy functions that have no formula, such as a search for a zero."""
 
 import importlib
 import importlib.util
@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 # Modules that register evaluators; they are imported when an unknown function is met.
-PROVIDERS = ("codegen.quadrature.boundary_value", "codegen.functions.zero_search")
+PROVIDERS = ("codegen.functions.zero_search",)
 
 
 class Evaluators(NamedTuple):

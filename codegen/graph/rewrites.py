@@ -7,6 +7,7 @@ import sympy as sp
 from sympy.codegen.cfunctions import expm1
 
 from derive.errors import InputError
+from derive.symbolic.special import hyperu, pcfd
 from derive.text.expressions import derivative
 
 MAX_DEGREE = 12
@@ -47,7 +48,7 @@ _DEFINED = ("lowergamma", "uppergamma", "laguerre", "airyaiprime", "airybiprime"
 def mpmath_name(e: sp.Basic) -> str | None:
     """The name under which `special` evaluates this function, if it does."""
     name = type(e).__name__
-    if isinstance(e, erf_between):
+    if isinstance(e, erf_between | hyperu | pcfd):
         return name
     if not str(type(e).__module__).startswith("sympy."):
         return None

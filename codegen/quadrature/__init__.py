@@ -1,4 +1,4 @@
-"""Nested integrals by cumulative spectral quadrature on one adaptive mesh.
+"""Nested integrals and second-order equations, by spectral methods on one adaptive mesh.
 
 rule        nodes and matrices of a panel
 mesh        panels, measured from the nearest breakpoint
@@ -12,4 +12,8 @@ ends        the limits at which the result is read
 landmarks   kinks and narrow features that the formula reveals
 nest        the refinement loop for an integral and those inside it
 limits      arrays of limits and parameters, reduced to nests
+bases       two solutions of a second-order equation on each panel
+march       those joined into the solution that meets one end
+fundamental the refinement loop for that solution
+solutions   arrays of points and parameters, reduced to such solutions
 """

@@ -40,8 +40,8 @@ class Costs:
         defect = panels.log_defect + sweep.lift
         cost = defect + reach
         if panels.any_steep:
-            wobble = panels.log_wobble + sweep.lift
-            cost = np.fmax(cost, wobble + (weight if at_edge is None else reach))
+            exponent_error = panels.log_exponent_error + sweep.lift
+            cost = np.fmax(cost, exponent_error + (weight if at_edge is None else reach))
             if at_edge is None:
                 cost = np.fmax(cost, inside + self._hidden_layers())
         self.of_defect = cost[::step]  # of the error that splitting the panel would remove
@@ -69,7 +69,7 @@ class Costs:
         """The relative size of a transient that is over before the first node."""
         sweep, panels = self.sweep, self.sweep.panels
         A, base, offset, exponent = sweep.A, sweep.base, panels.offset, panels.profile.exponent
-        real = panels.steep & (panels.spread > HIDDEN_LAYER) & (10 * panels.wobble < 1)
+        real = panels.steep & (panels.spread > HIDDEN_LAYER) & (10 * panels.exponent_error < 1)
         real &= (abs(base.mantissa) > 4 * base.error) & (4 * sweep.edges.error <= sweep.mass)[:-1]
         if not real.any():
             return np.full(len(real), -np.inf)

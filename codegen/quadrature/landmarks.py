@@ -47,6 +47,8 @@ def landmarks(integrand: Node) -> Landmarks:
             node.op == "function" and node.data[0] not in PERIODIC
         ):  # an exponential factor is seen through the integrand's own exponent
             found.bumps.extend(arg for arg in node.args if arg.varies)
+        if node.op in ("solution", "solution_slope") and node.args[-1].op == "variable":
+            found.roots.extend(landmarks(node.data).roots)
         keeps_factor = node.op in ("multiply", "whole_power", "power", "piecewise", "abs")
         for arg in node.args:
             visit(arg, is_factor and keeps_factor, in_exponent or node.op == "exp")

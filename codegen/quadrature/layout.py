@@ -12,7 +12,7 @@ from codegen.quadrature.landmarks import Landmarks, landmarks
 from codegen.quadrature.mesh import Mesh
 
 if TYPE_CHECKING:
-    from codegen.graph.evaluation import Evaluation
+    from codegen.functions.evaluation import Evaluation
 
 OUTERMOST = Node("outermost", (), None, False, frozenset(), True)
 

@@ -14,7 +14,7 @@ from codegen.numbers.scaled import Scaled
 from codegen.quadrature.nest import Nest
 
 if TYPE_CHECKING:
-    from codegen.graph.evaluation import Evaluation
+    from codegen.functions.evaluation import Evaluation
 
 # Intervals that lose this much to cancellation get an anchor of their own, to this depth.
 MILD_LOSS, MILD_DEPTH, SEVERE_LOSS = 30, 6, 1e6

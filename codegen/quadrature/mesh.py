@@ -8,7 +8,7 @@ is never lost to rounding, and the coordinates s are plain doubles at any precis
 from __future__ import annotations
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -101,15 +101,17 @@ class Mesh:
             s[graded] = self.A.exp2(s[graded])
         return self.anchor[panels] + self.unit[panels] * s
 
-    def locate(self, y: Array) -> tuple[np.ndarray, Array, Array]:
-        """For points between breakpoints: the panel, and 1 + t and 1 - t on it."""
+    def locate(self, y: Array, offset: Any = 0) -> tuple[np.ndarray, Array, Array]:
+        """For points y + offset between breakpoints: the panel, and 1 + t and 1 - t on it."""
         A = self.A
         left, right = A.array(self.left), A.array(self.right)
         edges = self.position(np.arange(len(left)), left)
         edges[self.edge_at[:-1]] = self.breakpoints[:-1]
-        panels: Array = np.searchsorted(edges, y, side="right") - 1
-        for _ in range(8):  # edges that crowd at a breakpoint are rounded: step to the right panel
-            s = (y - self.anchor[panels]) / self.unit[panels]
+        panels: Array = np.maximum(np.searchsorted(edges, y + offset, side="right") - 1, 0)
+        for _ in range(
+            len(left)
+        ):  # edges that crowd at a breakpoint are rounded: step to the right panel
+            s = (y - self.anchor[panels] + offset) / self.unit[panels]
             graded = self.graded[panels]
             if graded.any():
                 s[graded] = A.log(s[graded]) / A.log(2 * A.one)

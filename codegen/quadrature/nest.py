@@ -24,7 +24,7 @@ from codegen.quadrature.rule import rule_for
 from codegen.quadrature.sweep import Sweep
 
 if TYPE_CHECKING:
-    from codegen.graph.evaluation import Evaluation
+    from codegen.functions.evaluation import Evaluation
 
 MAX_ROUNDS = 80
 

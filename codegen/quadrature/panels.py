@@ -17,6 +17,7 @@ from codegen.numbers.scaled import Scaled
 from codegen.quadrature.levin import smooth_solution
 from codegen.quadrature.rule import Rule, overshoot
 
+SOLVE_ROUNDINGS = 60  # in solving Levin's equation: tuned, so that no panel is split for them
 MAX_SLOPE_RATIO = 200  # past this the gentle end of a steep panel loses digits
 
 
@@ -36,8 +37,8 @@ class PanelIntegrals:
     mass: Array  # about the integral of the absolute value
     spread: np.ndarray  # the range of the exponent
     log_defect: np.ndarray  # the error that splitting the panel would remove
-    wobble: Array  # the error of the interpolated exponent, which the nodes do not feel
-    log_wobble: np.ndarray  # what splitting would remove of the error that this causes
+    exponent_error: Array  # the error of the interpolated exponent, which the nodes do not feel
+    log_exponent_error: np.ndarray  # what splitting would remove of the error that this causes
     noise: np.ndarray  # the relative error that splitting would not remove
 
 
@@ -122,8 +123,8 @@ def _directly(
         mass=mass,
         spread=spread,
         log_defect=np.where(unresolved, A.log_size(roughness), -np.inf),
-        wobble=A.full(count, A.zero),
-        log_wobble=np.full(count, -np.inf),
+        exponent_error=A.full(count, A.zero),
+        log_exponent_error=np.full(count, -np.inf),
         noise=A.floats(noise / mass),
     )
 
@@ -145,35 +146,43 @@ def _by_levin(
     mass = size[:, -1] + size.sum(axis=1) / (100 * rule.order)
     roughness = rule.roughness(u) + abs(jump)
     carried = (g_error + g_error.sum(axis=1, keepdims=True) / (4 * rule.order)) / steepness
-    # The interpolated exponent is off by `wobble`. At the nodes only its slope is affected.
-    wobble = rule.roughness(drop) - A.unit * drop[:, 0]
-    tremor = np.minimum(wobble * np.minimum(rule.order**2 / steepness.min(axis=1), A.one), A.one)
-    error = carried + roughness[:, None] + size * (tremor + 8 * A.unit)[:, None]
+    # The interpolated exponent is off by `exponent_error`. At the nodes only its slope is affected.
+    exponent_error = rule.roughness(drop) - A.unit * drop[:, 0]
+    slope_error = np.minimum(
+        exponent_error * np.minimum(rule.order**2 / steepness.min(axis=1), A.one), A.one
+    )
+    error = carried + roughness[:, None] + size * (slope_error + 8 * A.unit)[:, None]
 
     (low, high), (bottom, peak) = (u @ rule.ends).T, (drop @ rule.ends).T
     last, before = -drop[:, -2], drop[:, -2] - drop[:, -3]
-    wild, unseen = 100 * wobble > last, np.zeros(len(u))
+    wild, unseen = 100 * exponent_error > last, np.zeros(len(u))
     if wild.any():  # the exponent is not resolved, so do not extrapolate it
         bottom, peak = np.where(wild, drop[:, 0], bottom), np.where(wild, A.zero, peak)
         unseen = np.where(wild, A.floats(last * np.minimum(2 * last / before, A.one)) / 2, 0)
     start, fall = top + np.where(rising, bottom, peak), A.exp(bottom - peak)
     total, offset = high - low * fall, np.where(rising, -low, high)
-    total_error = error[:, -1] + error[:, 0] * fall + (wobble + A.unit * abs(top)) * abs(total)
+    total_error = (
+        error[:, -1] + error[:, 0] * fall + (exponent_error + A.unit * abs(top)) * abs(total)
+    )
     offset_error = np.where(rising, error[:, 0], error[:, -1])
-    offset_error += (wobble + A.unit * abs(start)) * abs(offset)
+    offset_error += (exponent_error + A.unit * abs(start)) * abs(offset)
     result.total.put(rows, Scaled(total, top + peak, total_error), A)
     result.offset.put(rows, Scaled(offset, start, offset_error), A)
     result.profile.put(rows, Scaled(np.where(up, u, -u[:, ::-1]), f.exponent, uphill(error)), A)
-    result.mass[rows], result.wobble[rows] = mass, wobble
+    result.mass[rows], result.exponent_error[rows] = mass, exponent_error
 
     noise = (g_error / abs(g)).min(axis=1)
-    rounding = (60 + 4 * rule.order**2 * (tremor < wobble)) * A.unit
+    # Differentiation magnifies rounding by order², which a panel feels once it is steeper still.
+    is_steepest = slope_error < exponent_error
+    rounding = (SOLVE_ROUNDINGS + 4 * rule.order**2 * is_steepest) * A.unit
     floor = rounding * mass + carried.sum(axis=1) * 2 / rule.order
-    defect = roughness + tremor * mass
+    defect = roughness + slope_error * mass
     lopsided = (steepness.max(axis=1) > MAX_SLOPE_RATIO * steepness.min(axis=1)) & (100 * noise < 1)
     defect = np.where(lopsided, np.maximum(defect, mass / 1000), defect)
     unresolved = lopsided | (defect > floor + 4 * noise * mass)
     result.log_defect[rows] = np.where(unresolved, A.log_size(defect), -np.inf)
-    log_wobble = A.log_size(wobble * mass) + unseen
-    result.log_wobble[rows] = np.where(wobble > 4 * noise + 60 * A.unit, log_wobble, -np.inf)
+    log_exponent_error = A.log_size(exponent_error * mass) + unseen
+    result.log_exponent_error[rows] = np.where(
+        exponent_error > 4 * noise + SOLVE_ROUNDINGS * A.unit, log_exponent_error, -np.inf
+    )
     result.noise[rows] = A.floats(noise)

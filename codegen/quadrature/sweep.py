@@ -131,8 +131,10 @@ class Sweep:
         if steep.any():
             drop = profile.exponent[rows[steep]] - exponent[steep, None]
             exponent[steep] += rule.interpolate(weights[steep], drop)
-            wobble = self.panels.wobble[rows] + A.unit * abs(exponent) * steep.astype(int)
-            error, factor = error + wobble * abs(mantissa), np.where(steep, A.one, rise)
+            exponent_error = self.panels.exponent_error[rows] + A.unit * abs(
+                exponent
+            ) * steep.astype(int)
+            error, factor = error + exponent_error * abs(mantissa), np.where(steep, A.one, rise)
         local = Scaled(mantissa * factor, exponent, error * factor)
         value = scaled.add(self.base.take(rows), local, A)
 

@@ -107,6 +107,12 @@ def move_open_ends(mesh: Mesh, sweeps: list[Costs], beyond: list[int], tolerance
                 wanted[p] = max(wanted.get(p, 2), octaves)
     mesh.final.update(cuts)
     mesh.noisy.update(cuts)
+    return deepen(mesh, wanted, cuts)
+
+
+def deepen(mesh: Mesh, wanted: dict[int, float], cuts: dict[int, float] | None = None) -> bool:
+    """Add so many octaves beyond each of these open panels, and make the cuts. False if none."""
+    cuts = dict(cuts or {})
     limit = deepest(mesh.A)
     for p, octaves in wanted.items():
         if p in mesh.open_side and mesh.ray[p] not in mesh.final:

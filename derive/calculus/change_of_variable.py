@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from itertools import islice, pairwise
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from derive.calculus.inversion import MAX_BRANCHES, NoInverse, in_terms_of
-from derive.calculus.kinks import weak_derivative
+from derive.calculus.operators import ito_terms
 from derive.calculus.real_model import RealModel
+from derive.calculus.singularities import singularities
+from derive.core.model import Model
 from derive.core.result import Requirement, Result
 from derive.core.steps import Step, Steps, equation
-from derive.diffusion.singularities import singularities
+from derive.core.weak_derivative import weak_derivative
 from derive.errors import InputError, ModelError
 from derive.symbolic.algebra import Undecided, tidy
 from derive.symbolic.cases import Cases
@@ -24,19 +25,15 @@ from derive.symbolic.witness import cancels, witnesses
 from derive.symbolic.zeros import zeros
 from derive.text.expressions import ExprLike, as_expr, as_symbol, derivative
 
-if TYPE_CHECKING:
-    from derive.sde import SDE
 
-
-def transform(sde: SDE, function: ExprLike, state: ExprLike, inverse: ExprLike) -> SDE:
+def transform(sde: Model, function: ExprLike, state: ExprLike, inverse: ExprLike) -> Model:
     """The model of Y = F(X, t)."""
-    sde.require_scalar("transform")
     F = as_expr(function, "the function")
-    dF = sde.ito(F)
+    dF = ito_terms(sde, F)
     return _model_of(sde, F, sp.Tuple(dF.drift, dF.noise), state, inverse)
 
 
-def _model_of(sde: SDE, F: sp.Expr, parts: sp.Tuple, state: ExprLike, inverse: ExprLike) -> SDE:
+def _model_of(sde: Model, F: sp.Expr, parts: sp.Tuple, state: ExprLike, inverse: ExprLike) -> Model:
     """The model of Y = F, from its drift and noise in the old variable."""
     name = as_symbol(state or sde.state, "the new state").name
     real = RealModel(sde, F, parts, as_expr(0 if inverse is None else inverse, "the inverse"))
@@ -93,7 +90,7 @@ def _check_inverse(F: sp.Expr, x: sp.Symbol, G: sp.Expr, y: sp.Symbol) -> None:
         )
 
 
-def lamperti_map(sde: SDE) -> Result:
+def lamperti_map(sde: Model) -> Result:
     """F with noise F' = 1."""
     sde.require_scalar("lamperti")
     real = RealModel(sde)
@@ -110,7 +107,7 @@ def lamperti_map(sde: SDE) -> Result:
     )
     signs = [Requirement(s > 0, f"The map takes {s} as positive. Use subs first.") for s in twins]
     unknown = sp.Function("F")(x)
-    noise_of_F = real.sde.ito(unknown).noise
+    noise_of_F = ito_terms(real.sde, unknown).noise
     return real.result(
         unknown=unknown,
         expr=expr,
@@ -162,7 +159,7 @@ def _inside(x: sp.Symbol, domain: Interval) -> list[Requirement]:
     return [Requirement(condition, message) for end, condition in ends if end.is_finite]
 
 
-def lamperti(sde: SDE, state: ExprLike, inverse: ExprLike) -> SDE:
+def lamperti(sde: Model, state: ExprLike, inverse: ExprLike) -> Model:
     """The model of F(X, t), with F Lamperti's map."""
     F = lamperti_map(sde).expr
     # Itô's formula with F' = 1/noise, which is shorter than differentiating F.

@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from derive.calculus.kinks import weak_derivative
+from derive.core.weak_derivative import weak_derivative
 from derive.errors import InputError
 from derive.text.expressions import ExprLike, as_expr, as_symbol
 

@@ -9,20 +9,20 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 
+from derive.calculus.feller import Approach
+from derive.calculus.operators import ito_terms
+from derive.core.model import Model
 from derive.core.result import Requirement
 from derive.errors import ModelError
 from derive.symbolic.algebra import Undecided, tidy
-from derive.symbolic.asymptotics import limit
+from derive.symbolic.asymptotics import limit, tail
 from derive.symbolic.cases import Cases, condition_of, explore
 from derive.symbolic.landmarks import singular_parts
 from derive.symbolic.zeros import zeros
-
-if TYPE_CHECKING:
-    from derive.sde import SDE
 
 _d = sp.Dummy("d", positive=True)
 _ZERO = sp.S.Zero
@@ -50,7 +50,8 @@ class Edge(NamedTuple):
             drift, variance = self.near(self.drift), self.near(self.variance)
             if _is_at_least(variance, 2, cases) and _is_at_least(drift, 1, cases):
                 return True
-            return bool((self._repulsion(cases) - 1).is_extended_nonnegative)
+            k = self._repulsion(cases)
+            return k == sp.oo or (k != -sp.oo and not _power_laws(k, _ZERO, cases).attracts())
         return False
 
     def adds_local_time(self, slopes: list[sp.Expr], cases: Cases) -> bool:
@@ -66,7 +67,8 @@ class Edge(NamedTuple):
         k = self._repulsion(cases)
         if k.is_infinite or all(cases.sign(q + k) > 0 for q in dict.fromkeys(orders)):
             return False
-        if cases.sign(k - 1) >= 0 or cases.sign(k + 1 - p) <= 0:
+        laws = _power_laws(k, p, cases)
+        if not (laws.attracts() and laws.converges(laws.speed)):
             return False
         if cases.is_zero(k) and self._replace(side=-self.side)._is_real(self.coefficients, cases):
             return False  # paths pass through
@@ -90,6 +92,13 @@ class Edge(NamedTuple):
         return all(cases.sign(end) > 0 for end in ends)
 
 
+def _power_laws(k: sp.Expr, p: sp.Expr, cases: Cases) -> Approach:
+    def converges(density: sp.Expr) -> bool:
+        return tail(density, _d, _ZERO, 1, cases) == 0
+
+    return Approach(_d**-k, _d ** (k - p), converges, lambda density: density * _d)
+
+
 def _order(expression: sp.Expr, cases: Cases) -> sp.Expr:
     """n, if the expression is of order dⁿ."""
     slope = expression.diff(_d).replace(sp.DiracDelta, lambda *_: _ZERO)
@@ -108,15 +117,15 @@ def _is_at_least(expression: sp.Expr, order: sp.Expr, cases: Cases) -> bool:
     return False
 
 
-def sides(sde: SDE, state: sp.Symbol, point: sp.Expr) -> list[Edge]:
+def sides(sde: Model, state: sp.Symbol, point: sp.Expr) -> list[Edge]:
     """The two sides of a point, which may move with time or with the other components."""
-    distance, i = sde.ito(state - point), sde.states.index(state)
+    distance, i = ito_terms(sde, state - point), sde.states.index(state)
     own = sp.Tuple(sp.Matrix([sde.drift])[i], *sp.Matrix([sde.noise])[i, :])
     variance = distance.quadratic_variation
     return [Edge(state, point, side, side * distance.drift, variance, own) for side in (1, -1)]
 
 
-def _edges(sde: SDE) -> Iterator[Edge]:
+def _edges(sde: Model) -> Iterator[Edge]:
     drift, noise = sp.Matrix([sde.drift]), sp.Matrix([sde.noise])
     for i, state in enumerate(sde.states):
         variance = (noise[i, :] * noise[i, :].T)[0]
@@ -130,7 +139,7 @@ def _edges(sde: SDE) -> Iterator[Edge]:
 
 
 def without_reflection(
-    sde: SDE, functions: list[sp.Expr], start: sp.Tuple | None = None
+    sde: Model, functions: list[sp.Expr], start: sp.Tuple | None = None
 ) -> list[Requirement]:
     """What must hold for Itô's formula to need no local time at an edge. It may be false."""
     required = []
@@ -150,7 +159,7 @@ def without_reflection(
     return required
 
 
-def _where_lost(edge: Edge, slopes: list[sp.Expr], sde: SDE) -> sp.Basic:
+def _where_lost(edge: Edge, slopes: list[sp.Expr], sde: Model) -> sp.Basic:
     """The condition on the parameters under which the edge adds a local time."""
 
     def one_case(cases: Cases) -> bool | None:

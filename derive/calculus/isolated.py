@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import sympy as sp
 
 from derive.calculus.edges import sides
-from derive.calculus.kinks import branches, vanishes_with
+from derive.calculus.operators import ito_terms
+from derive.core.model import Model
 from derive.core.result import Requirement
+from derive.core.weak_derivative import branches, vanishes_with
 from derive.symbolic.algebra import Undecided, tidy
 from derive.symbolic.zeros import zeros
 
-if TYPE_CHECKING:
-    from derive.sde import SDE
 
-
-def along_paths(sde: SDE, function: sp.Expr, start: sp.Tuple) -> tuple[sp.Expr, list[Requirement]]:
+def along_paths(
+    sde: Model, function: sp.Expr, start: sp.Tuple
+) -> tuple[sp.Expr, list[Requirement]]:
     """The function as paths see it just after the start, and what that requires of the model."""
     required = []
     for state in sde.states:
@@ -36,7 +35,9 @@ def along_paths(sde: SDE, function: sp.Expr, start: sp.Tuple) -> tuple[sp.Expr, 
     return function, required
 
 
-def _leaves_at_once(sde: SDE, state: sp.Symbol, level: sp.Expr, start: sp.Tuple) -> sp.Basic | None:
+def _leaves_at_once(
+    sde: Model, state: sp.Symbol, level: sp.Expr, start: sp.Tuple
+) -> sp.Basic | None:
     """The condition that paths spend no time where the level is 0.
 
     None if they stay there when they start there, and otherwise never arrive.
@@ -44,7 +45,7 @@ def _leaves_at_once(sde: SDE, state: sp.Symbol, level: sp.Expr, start: sp.Tuple)
     try:
         edges = [sides(sde, state, root) for root in zeros(level, state, -sp.oo, sp.oo)]
     except Undecided:
-        variance = sde.ito(state).quadratic_variation
+        variance = ito_terms(sde, state).quadratic_variation
         is_constant = not variance.has(*sde.states, sde.time)
         return sp.Ne(variance, 0) if is_constant else sp.S(bool(variance.is_positive))
     motions = []

@@ -5,13 +5,14 @@ from __future__ import annotations
 import warnings
 from contextlib import suppress
 from itertools import islice
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from derive.calculus.edges import sides, without_reflection
+from derive.calculus.operators import ito_terms
 from derive.calculus.real_model import RealModel
 from derive.calculus.seams import has_seam
+from derive.core.model import Model
 from derive.errors import ModelError, RegimeWarning
 from derive.symbolic.algebra import Undecided
 from derive.symbolic.cases import Cases
@@ -23,13 +24,10 @@ from derive.symbolic.witness import cancels, witnesses
 from derive.symbolic.zeros import zeros
 from derive.text.expressions import ExprLike, as_expr
 
-if TYPE_CHECKING:
-    from derive.sde import SDE
-
 POINTS = 5
 
 
-def is_local_martingale(sde: SDE, function: ExprLike) -> bool:
+def is_local_martingale(sde: Model, function: ExprLike) -> bool:
     """True if dF has no drift, and no local time at a kink or at a reflecting point."""
     real = RealModel(sde, as_expr(function, "the function"))
     F = from_hypergeometric(real.given[0])
@@ -39,7 +37,7 @@ def is_local_martingale(sde: SDE, function: ExprLike) -> bool:
     radicands += [log.args[0] for log in whole.atoms(sp.log)]
     free = whole.free_symbols | {*real.states, real.time}
     domain = [g > 0 for g in radicands if g.free_symbols <= free and not g.has(sp.Integral)]
-    if not _vanishes(_within_reach(real.sde.ito(F).drift, real.sde), real, free, domain):
+    if not _vanishes(_within_reach(ito_terms(real.sde, F).drift, real.sde), real, free, domain):
         return False
     if has_seam(real.sde, F):
         return False
@@ -54,7 +52,7 @@ def is_local_martingale(sde: SDE, function: ExprLike) -> bool:
     return bool(required != sp.false)
 
 
-def _within_reach(drift: sp.Expr, sde: SDE) -> sp.Expr:
+def _within_reach(drift: sp.Expr, sde: Model) -> sp.Expr:
     """The drift without the delta functions at points that paths never reach."""
     for delta in drift.atoms(sp.DiracDelta):
         for state in (state for state in sde.states if delta.has(state)):

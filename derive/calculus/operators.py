@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import sympy as sp
 
-from derive.calculus.kinks import delta_weights, weak_derivative
+from derive.core.model import Model
+from derive.core.steps import Step, equation
+from derive.core.weak_derivative import delta_weights, weak_derivative
 from derive.errors import ModelError
 from derive.symbolic.algebra import Undecided
 from derive.symbolic.asymptotics import limit
 from derive.symbolic.cases import Cases
 from derive.symbolic.zeros import zeros
-from derive.text.expressions import ExprLike, as_expr, real_symbols, unify
-
-if TYPE_CHECKING:
-    from derive.sde import SDE
+from derive.text.expressions import ExprLike, RealSymbols, as_expr, unify
 
 
 class Parts(NamedTuple):
@@ -27,7 +26,7 @@ class Parts(NamedTuple):
     noise: sp.ImmutableMatrix
 
 
-def parts_with(sde: SDE, *expressions: sp.Basic) -> tuple[Any, ...]:
+def parts_with(sde: Model, *expressions: sp.Basic) -> tuple[Any, ...]:
     """The model's Parts, then the expressions, with symbols of one name made one symbol."""
     states, drift, noise = (
         (sde.state, sde.drift, sde.noise)
@@ -44,7 +43,7 @@ def parts_with(sde: SDE, *expressions: sp.Basic) -> tuple[Any, ...]:
     return Parts(tuple(column), time, drift, noise), *rest
 
 
-def generator(sde: SDE, function: ExprLike) -> sp.Expr:
+def generator(sde: Model, function: ExprLike) -> sp.Expr:
     """L F = Σ drift_i ∂_i F + ½ Σ (B Bᵀ)_ij ∂_i ∂_j F."""
     model, F = parts_with(sde, as_expr(function, "the function"))
     return _generator(model, [weak_derivative(F, state) for state in model.states])
@@ -69,7 +68,7 @@ def _has_no_local_time(variance: sp.Expr, weight: sp.Expr, level: sp.Expr, x: sp
     if not variance.has(x) or weight.has(sp.DiracDelta):
         return False
     parts = sp.Tuple(variance, weight, level, x)
-    variance, weight, level, x = parts.xreplace(real_symbols(parts))
+    variance, weight, level, x = RealSymbols(parts).inward(parts)
     try:
         return not any(
             limit(part / (x - root), x, root, side, Cases()).is_infinite
@@ -81,7 +80,7 @@ def _has_no_local_time(variance: sp.Expr, weight: sp.Expr, level: sp.Expr, x: sp
         return False
 
 
-def fokker_planck(sde: SDE, density: ExprLike) -> sp.Expr:
+def fokker_planck(sde: Model, density: ExprLike) -> sp.Expr:
     """L* p = -Σ ∂_i (drift_i p) + ½ Σ ∂_i ∂_j ((B Bᵀ)_ij p)."""
     model, p = parts_with(sde, as_expr(density, "the density"))
     flux = [drift * p for drift in model.drift]
@@ -90,8 +89,24 @@ def fokker_planck(sde: SDE, density: ExprLike) -> sp.Expr:
     return -sp.Add(*map(weak_derivative, flux, model.states))
 
 
-def ito_coefficients(sde: SDE, function: ExprLike) -> tuple[sp.Expr, sp.ImmutableMatrix]:
-    """The coefficient of dt in dF(X, t), and the row of coefficients of the dW."""
+class ItoTerms(NamedTuple):
+    """The coefficient of dt in a differential, and the row of coefficients of the dW."""
+
+    drift: sp.Expr
+    row: sp.ImmutableMatrix
+
+    @property
+    def noise(self) -> sp.Expr:
+        """The coefficient of dW, for a scalar model."""
+        return self.row[0]
+
+    @property
+    def quadratic_variation(self) -> sp.Expr:
+        return (self.row * self.row.T)[0]
+
+
+def ito_terms(sde: Model, function: ExprLike) -> ItoTerms:
+    """dF(X, t), by Itô's formula."""
     model, F = parts_with(sde, as_expr(function, "the function"))
     gradient = [weak_derivative(F, state) for state in model.states]
     noise = sp.ImmutableMatrix([gradient]) * model.noise
@@ -100,4 +115,19 @@ def ito_coefficients(sde: SDE, function: ExprLike) -> tuple[sp.Expr, sp.Immutabl
             f"Itô's formula needs a continuous function, and {F} jumps or cannot be shown not to. "
             "Make its branches meet, or write it with abs, min or max."
         )
-    return weak_derivative(F, model.time) + _generator(model, gradient), noise
+    return ItoTerms(weak_derivative(F, model.time) + _generator(model, gradient), noise)
+
+
+def differential_step(text: str, function: sp.Expr, change: Any, time: sp.Symbol) -> Step:
+    """The step d(function) = drift dt + noise dW."""
+    # Symbols that do not commute are printed last in a product.
+    dt, dW = (sp.Symbol(name, commutative=False) for name in (f"d{time.name}", "dW"))
+    return Step(text, equation(sp.Function("d")(function), change.drift * dt + change.noise * dW))
+
+
+def ito_step(sde: Model, function: sp.Expr) -> tuple[Step, sp.Expr]:
+    """Itô's formula for a function of the state, as a step, and the drift that it gives."""
+    change = ito_terms(sde, function)
+    return differential_step(
+        "Apply Itô's formula along the path.", function, change, sde.time
+    ), change.drift

@@ -4,41 +4,35 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 
 from derive.calculus.coefficients import is_list, read_coefficient
 from derive.calculus.operators import parts_with
+from derive.core.model import Model
 from derive.core.result import Result
 from derive.core.steps import Step, Steps, equation
 from derive.errors import InputError
-from derive.text.expressions import ExprLike, named_values, real_symbols
-
-if TYPE_CHECKING:
-    from derive.sde import SDE
+from derive.text.expressions import ExprLike, RealSymbols, named_values
 
 
 class RealModel:
     """`.sde` is the model in real symbols, and `.given` the other expressions likewise."""
 
-    def __init__(self, sde: SDE, *expressions: sp.Basic) -> None:
+    def __init__(self, sde: Model, *expressions: sp.Basic) -> None:
         parts, *given = parts_with(sde, *expressions)
-        twins = real_symbols(*parts.states, parts.time, parts.drift, parts.noise, *given)
-        self._plain = {twin: symbol for symbol, twin in twins.items()}
-        self.states = tuple(state.xreplace(twins) for state in parts.states)
-        self.time = parts.time.xreplace(twins)
-        self.drift, self.noise = parts.drift.xreplace(twins), parts.noise.xreplace(twins)
-        self.given = [expression.xreplace(twins) for expression in given]
-        self.sde = (
-            type(sde)(self.drift, self.noise, state=self.states, time=self.time)
-            if sde.is_system
-            else type(sde)(self.drift[0], self.noise[0], state=self.states[0], time=self.time)
+        real = RealSymbols(*parts.states, parts.time, parts.drift, parts.noise, *given)
+        self.back = real.outward
+        self.states, self.time = tuple(map(real.inward, parts.states)), real.inward(parts.time)
+        self.drift, self.noise = (
+            parts.drift.applyfunc(real.inward),
+            parts.noise.applyfunc(real.inward),
         )
-
-    def back(self, expression: sp.Basic) -> Any:
-        """The expression in the user's symbols."""
-        return expression.xreplace(self._plain)
+        self.given = [real.inward(expression) for expression in given]
+        own = (self.drift, self.noise, self.states)
+        drift, noise, state = own if sde.is_system else (part[0] for part in own)
+        self.sde = sde.with_coefficients(drift, noise, state, self.time)
 
     def result(self, **fields: Any) -> Result:
         """A Result from parts in real symbols. `integral` is `expr` unless it is given."""
@@ -71,7 +65,7 @@ def rewritten(result: Result, change: Callable[[sp.Basic], sp.Basic]) -> Result:
     )
 
 
-def read_start(sde: SDE, x0: ExprLike, t0: ExprLike) -> tuple[sp.Tuple, sp.Expr]:
+def read_start(sde: Model, x0: ExprLike, t0: ExprLike) -> tuple[sp.Tuple, sp.Expr]:
     """The start and its time. Without `x0`, the state symbols themselves stand for the start."""
     if x0 is None:
         x0 = sde.states

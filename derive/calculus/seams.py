@@ -4,24 +4,22 @@ from __future__ import annotations
 
 from contextlib import suppress
 from itertools import islice
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from derive.calculus.operators import ito_terms
+from derive.core.model import Model
 from derive.symbolic.algebra import Undecided
 from derive.symbolic.landmarks import singular_parts
 from derive.symbolic.witness import Point, witnesses
 from derive.symbolic.zeros import zeros
-
-if TYPE_CHECKING:
-    from derive.sde import SDE
 
 _DIGITS = 120
 _STEPS = (sp.Rational(1, 10**20), sp.Rational(1, 10**30))
 _LOOKED_AT = sp.Integer(7)  # periodic seams are taken within this distance of 0
 
 
-def has_seam(sde: SDE, function: sp.Expr) -> bool:
+def has_seam(sde: Model, function: sp.Expr) -> bool:
     """Whether F or its slope is seen to jump at a point where the model is regular."""
     if function.has(sp.Integral):
         return False
@@ -29,14 +27,14 @@ def has_seam(sde: SDE, function: sp.Expr) -> bool:
     return any(_has_seam_on_axes(sde, function, at) for at in islice(witnesses(free, []), 2))
 
 
-def _has_seam_on_axes(sde: SDE, function: sp.Expr, point: Point) -> bool:
+def _has_seam_on_axes(sde: Model, function: sp.Expr, point: Point) -> bool:
     for state in sde.states:
         fixed = {symbol: value for symbol, value in point.items() if symbol != state}
         parts = singular_parts(function, state)
         parts += [angle.args[0] for angle in function.atoms(sp.acot, sp.atan2)]
         if not parts:
             continue
-        motion = sde.ito(state)
+        motion = ito_terms(sde, state)
         model = sp.Tuple(motion.drift, 1 / motion.quadratic_variation).xreplace(fixed)
         F, slope = function.xreplace(fixed), function.diff(state).xreplace(fixed)
         for part in parts:

@@ -11,7 +11,7 @@ from typing import Any
 
 import sympy as sp
 
-from derive.calculus.kinks import branches
+from derive.core.weak_derivative import branches
 from derive.errors import InputError
 from derive.text.expressions import derivative
 

@@ -41,7 +41,7 @@ class Quantity(NamedTuple):
 
     problem: Any  # an SDE, Exit, Threshold or Pitchfork
     name: str  # the method that gave the Result, such as "mean_local_time"
-    arguments: tuple[sp.Expr, ...] = ()
+    arguments: tuple[Any, ...] = ()  # expressions, and the name of a side
 
 
 def _arithmetic(operation: Callable[..., Any], *, reflected: bool = False) -> Callable[..., Any]:
@@ -100,6 +100,7 @@ class Result:
     steps: Steps = field(default_factory=Steps)
     quantity: Quantity | None = field(default=None, compare=False)
     # (condition, value) where the formula is only a limit or fails, as T = 0 on a singular end.
+    # In a value, `unknown` stands for the formula.
     special_values: tuple[tuple[sp.Basic, sp.Expr], ...] = ()
     general: Result | None = None  # the function, when this is its value at a point
     premises: tuple[Result, ...] = ()  # what the equation takes as known, verified with it
@@ -112,8 +113,12 @@ class Result:
             return self.mean.evaluable
         if not self.special_values:
             return self
-        special = [(value, condition) for condition, value in self.special_values]
-        expr, integral = (sp.Piecewise(*special, (f, True)) for f in (self.expr, self.integral))
+
+        def whole(form: sp.Expr) -> sp.Expr:
+            special = [(replaced(v, {self.unknown: form}), c) for c, v in self.special_values]
+            return sp.Piecewise(*special, (form, True))
+
+        expr, integral = whole(self.expr), whole(self.integral)
         return replace(self, expr=expr, integral=integral, special_values=())
 
     @property
@@ -132,6 +137,7 @@ class Result:
         parts = [self.expr, self.integral, *self.assumptions, *self.unknown.args]
         if self.quantity is not None:
             parts += [*self.quantity.problem.parameters, *self.quantity.arguments]
+            parts = [part for part in parts if isinstance(part, sp.Basic)]
         return symbols_by_name(*parts)
 
     @property
@@ -153,7 +159,7 @@ class Result:
         x = self.unknown.args[0]
         for condition, value in self.special_values:
             if condition.xreplace({x: point}) is sp.true:
-                return value
+                return at(replaced(value, {self.unknown: getattr(self, form)}), x, point)
         return at(getattr(self, form), x, point)
 
     def subs(self, values: Values) -> sp.Expr:
@@ -164,7 +170,7 @@ class Result:
                 raise InputError(message)
         for condition, value in self.special_values:
             if _decided(condition, given) == sp.true:
-                return _put(value, given)
+                return _put(replaced(value, {self.unknown: self.expr}), given)
         return _put(self.expr, given)
 
     def diff(self, *variables: Any, **options: Any) -> sp.Expr:

@@ -5,8 +5,10 @@ import contextlib
 import sympy as sp
 
 from derive.core.steps import Step, equation
+from derive.diffusion.closed_pair import ClosedPair
 from derive.diffusion.green import Green
 from derive.diffusion.model import Diffusion, End
+from derive.diffusion.pair import Pair
 from derive.errors import ModelError
 from derive.symbolic.algebra import Undecided, common_factor, merge_powers, size, tidy
 from derive.symbolic.integration import antiderivative, value_at
@@ -27,6 +29,9 @@ class Infinite(Exception):
 
 class ExaminedGreen(Green):
     """Raises Infinite where the quadrature form is seen to diverge."""
+
+    def pair(self, rate: sp.Expr) -> Pair:
+        raise Undecided  # with a rate, only quadrature notices divergence
 
     def kernel(self, left: sp.Expr, right: sp.Expr) -> sp.Expr:
         if not any(self.held):
@@ -66,6 +71,8 @@ class ExaminedGreen(Green):
 class ClosedGreen(ExaminedGreen):
     """The same formulas with every integral done. Raises Undecided where one cannot be."""
 
+    is_closed = True
+
     def __init__(self, diffusion: Diffusion) -> None:
         super().__init__(diffusion)
         self._work = 0
@@ -103,20 +110,22 @@ class ClosedGreen(ExaminedGreen):
             raise Undecided
         return value
 
-    def solution(self, source: sp.Expr) -> sp.Expr:
+    def spread(self, source: sp.Expr) -> sp.Expr:
         if size(source) > MAX_SOURCE_SIZE:
             raise Undecided
-        found = super().solution(source)
+        found = super().spread(source)
         if size(found) > MAX_CLOSED_SIZE:
             raise Undecided
         return self.shorter(found)
 
     def between_held_ends(self, source: sp.Expr) -> sp.Expr:
+        if any(self.resistance(end) != 0 for end in self.diffusion.ends):
+            return super().between_held_ends(source)
         # Green's formula integrated by parts: a particular solution, and h to fit the ends.
         primitive = common_factor(self.primitive(self.s * self.primitive(self.m * source)))
         constant, shape = primitive.as_independent(self.x, as_Add=False)
         bottom, top = (self._finite(self.value(shape, end)) for end in (self.lower, self.upper))
-        h = self.shorter(self.hit_probability())
+        h = self.shorter(self.leaving(self.diffusion.ends[1]))
         return constant * (tidy(top - bottom) * h - tidy(shape - bottom))
 
     def conditioned_time(self, origin: sp.Expr) -> sp.Expr:
@@ -129,8 +138,11 @@ class ClosedGreen(ExaminedGreen):
 
     def slope(self, source: sp.Expr) -> sp.Expr:
         if all(self.held):
-            return self.shorter(self.solution(source).diff(self.x))
+            return self.shorter(self.spread(source).diff(self.x))
         return super().slope(source)
+
+    def pair(self, rate: sp.Expr) -> Pair:
+        return ClosedPair(self, rate)
 
     def shorter(self, expression: sp.Expr) -> sp.Expr:
         """One Piecewise in x at most, with each formula in its shortest form."""

@@ -5,13 +5,13 @@ from itertools import pairwise
 
 import sympy as sp
 
+from derive.calculus.singularities import Singularity, Suspect, is_real, singularities
 from derive.core.result import Requirement
-from derive.diffusion.guards import has_no_zero
-from derive.diffusion.singularities import Singularity, Suspect, is_real, singularities
+from derive.diffusion.guards import by_search, has_no_zero
 from derive.errors import ModelError
 from derive.symbolic.algebra import Undecided, factor, linear
 from derive.symbolic.cases import Cases, Decisions, Impossible
-from derive.symbolic.kinks import LINE, Interval
+from derive.symbolic.kinks import LINE, Interval, pieces
 from derive.symbolic.periodic import Lattice
 from derive.symbolic.signs import NONZERO, POSITIVE, Signs, relation
 from derive.symbolic.substitution import at
@@ -114,6 +114,13 @@ class Domain:
         suspects = singularities(rate, sp.S.One, self.x, self.span, self.cases, ends).unplaced
         cause = "the rate is infinite or not real"
         self.keep_clear([suspect._replace(cause=cause) for suspect in suspects], ends)
+
+    def keep_nonnegative(self, rate: sp.Expr, name: str) -> None:
+        """Demand that a rate is nowhere negative in the interval."""
+        message = f"{name} is negative in the interval. For growth, use cost_transform."
+        positive = sp.Piecewise((1, rate >= 0), (-1, True))
+        condition = sp.And(rate >= 0, by_search(positive, self.x, Interval(self.lower, self.upper)))
+        self.requirements.append(Requirement(condition, message))
 
     def _place_waves(
         self, centre: sp.Expr, whole: Interval
@@ -239,6 +246,10 @@ class Domain:
                 f"The drift or noise is not real at {self.x} = {inside}, inside the interval. "
                 "Choose ends between which the model is defined."
             )
+        with contextlib.suppress(Undecided):
+            layers = pieces(self.noise**2, self.x, self.span, self.cases)
+            for variance in (v for _, v in layers if len(layers) > 1 and not v.has(self.x)):
+                self.require(factor(variance), POSITIVE, message)
         constant, varying = factor(self.noise**2).as_independent(self.x, as_Add=False)
         for part in sp.Mul.make_args(constant):
             self.require(part.as_base_exp()[0], NONZERO, message)

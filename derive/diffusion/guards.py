@@ -1,10 +1,10 @@
 """Conditions on parameters and ends under which an expression has no zero in an interval."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import sympy as sp
 
-from derive.diffusion.singularities import Suspect
+from derive.calculus.singularities import Suspect
 from derive.symbolic.algebra import Undecided, coefficients
 from derive.symbolic.cases import Cases
 from derive.symbolic.integration import value_at
@@ -37,7 +37,7 @@ def has_no_zero(
     try:
         return is_empty | _by_turning_points(part, x, shared, counts, cases)
     except Undecided:
-        return is_empty | _by_search(part, x, shared, counts)
+        return is_empty | by_search(part, x, shared, counts)
 
 
 def _in_order(first: sp.Expr, second: sp.Expr, cases: Cases) -> bool:
@@ -136,7 +136,10 @@ def _misses(lattice: Lattice, interval: Interval) -> sp.Basic:
     return sp.And(*(sp.floor(a) + sp.floor(-b) >= -1 for a, b in ((first, last), (last, first))))
 
 
-def _by_search(part: sp.Expr, x: sp.Symbol, interval: Interval, counts: list[bool]) -> sp.Basic:
+def by_search(
+    part: sp.Expr, x: sp.Symbol, interval: Interval, counts: Sequence[bool] = (False, False)
+) -> sp.Basic:
+    """The condition that generated code finds no zero; `counts` says whether one on each end would."""
     parameters = sorted(part.free_symbols - {x}, key=sp.default_sort_key)
     bound: dict[sp.Symbol, sp.Symbol] = {}
     for symbol in (x, *parameters):

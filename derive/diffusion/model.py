@@ -3,33 +3,34 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Iterable
-from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import sympy as sp
 
-from derive.core.boundary import Absorbing, Boundary
+from derive.calculus.feller import Approach
+from derive.core.boundary import SIDES, Absorbing, Boundary
+from derive.core.events import Events
+from derive.core.model import Model
 from derive.core.result import Requirement
 from derive.diffusion.domain import Domain
 from derive.errors import ModelError
-from derive.symbolic.algebra import Undecided, expand, factor, merge_powers
+from derive.symbolic.algebra import Undecided, expand, exponential, factor, merge_powers
 from derive.symbolic.asymptotics import tail
 from derive.symbolic.cases import Cases, Impossible
-from derive.symbolic.integration import antiderivative
-from derive.symbolic.kinks import Interval, in_case
+from derive.symbolic.integration import antiderivative, definite
+from derive.symbolic.kinks import Interval, as_steps, in_case
 from derive.symbolic.landmarks import singular_parts, switches
+from derive.symbolic.periodic import period_of
 from derive.symbolic.signs import Signs
 from derive.symbolic.special import from_hypergeometric, to_hypergeometric
-from derive.symbolic.substitution import at, integral, replaced
+from derive.symbolic.substitution import at, integral
 from derive.symbolic.zeros import zeros
-from derive.text.expressions import real_symbols, substitute, symbols_by_name
+from derive.text.expressions import RealSymbols, substitute
 
-if TYPE_CHECKING:
-    from derive.sde import SDE
-
-MAX_POWER = 500
-MAX_ROOT = 2000
+MAX_POWER_DIGITS = 600  # of an exact power or root; SymPy factors such numbers, which takes seconds
 
 
 class Setting:
@@ -40,25 +41,29 @@ class Setting:
 
     def __init__(
         self,
-        sde: SDE,
+        sde: Model,
         ends: tuple[Boundary | sp.Expr | None, Boundary | sp.Expr | None] = (None, None),
         *,
         anchor: sp.Expr | None = None,
         others: tuple[sp.Expr, ...] = (),
         local: bool = False,
+        events: Events = Events(),  # noqa: B008
     ) -> None:
         sde.require_scalar("This method")
         points = [end.point if isinstance(end, Boundary) else end for end in ends]
         stated = [part for part in (*points, anchor) if part is not None]
+        stated += [
+            *events.parts,
+            *(p for end in ends if isinstance(end, Boundary) for p in end.parts),
+        ]
         if any(part.has(sde.time) for part in (sde.drift, sde.noise, *stated)):
             raise ModelError(
                 f"The model or an end depends on time ({sde.time}), and this method is for "
                 "time-homogeneous problems. Use passage_law or simulate_exit, or rename the "
                 "symbol if it is a parameter."
             )
-        self._public = symbols_by_name(sde.state, sde.drift, sde.noise, *stated, *others)
-        self._real = real_symbols(*self._public.values())
-        self.symbols = sp.Tuple(*self._public.values())
+        self._real = RealSymbols(sde.state, sde.drift, sde.noise, *stated, *others)
+        self.symbols = sp.Tuple(*self._real.by_name.values())
         self.x = self.inward(sde.state)
         self.levels = [self.inward(other) for other in others if other.is_Symbol]
         lower, upper, anchor = (p if p is None else self.inward(p) for p in (*points, anchor))
@@ -68,19 +73,19 @@ class Setting:
             end.map(self.inward) if isinstance(end, Boundary) else Absorbing(point)
             for end, point in zip(ends, (domain.lower, domain.upper), strict=True)
         ]
+        self.events = events.map(self.inward)
         if not local:
             domain.keep_clear(domain.unplaced, Interval(domain.lower, domain.upper))
 
     def public(self, expression: sp.Basic) -> sp.Expr:
         """The expression with one symbol for each name."""
-        return substitute(expression, self._public)
+        return substitute(expression, self._real.by_name)
 
     def inward(self, expression: sp.Basic) -> sp.Expr:
-        return from_hypergeometric(self.public(expression).xreplace(self._real))
+        return from_hypergeometric(self._real.inward(self.public(expression)))
 
     def outward(self, expression: sp.Basic) -> sp.Expr:
-        back = {twin: symbol for symbol, twin in self._real.items()}
-        return replaced(to_hypergeometric(expression), back)
+        return self._real.outward(to_hypergeometric(expression))
 
     def outward_requirements(self, requirements: Iterable[Requirement]) -> tuple[Requirement, ...]:
         return tuple(r._replace(condition=self.outward(r.condition)) for r in requirements)
@@ -92,7 +97,11 @@ class End(NamedTuple):
 
     @property
     def name(self) -> str:
-        return "lower" if self.inward > 0 else "upper"
+        return SIDES[self.index]
+
+    @property
+    def index(self) -> int:  # type: ignore[override]
+        return int(self.inward < 0)
 
 
 class Diffusion:
@@ -110,6 +119,7 @@ class Diffusion:
             raise Impossible
         self.ends = (End(self.lower, 1), End(self.upper, -1))
         self.boundaries = [end.map(cases.apply) for end in setting.boundaries]
+        self.events = setting.events.map(self.localise)
         self.span = Interval(*map(cases.apply, domain.span))
         self.singular_points = [cases.apply(point) for point in domain.singular_points]
 
@@ -154,17 +164,21 @@ class Diffusion:
                 return point
         return self.span.inside
 
+    @property
+    def interior(self) -> sp.Expr:
+        """A point between the ends, at a distance that scales with them if any does."""
+        finite = [end for end in self.ends if not end.point.is_infinite]
+        if len(finite) == 1 and finite[0].point.is_nonzero:
+            return finite[0].point + finite[0].inward * abs(finite[0].point) / 2
+        return Interval(self.lower, self.upper).inside
+
     @cached_property
     def exponent(self) -> sp.Expr:
         """Φ, an antiderivative of 2 drift / noise²."""
 
         def closed(drift: sp.Expr) -> sp.Expr | None:
             found = antiderivative(2 * drift / self.variance, self.x, self.cases, self.span)
-            return (
-                None
-                if found is None or (found.has(sp.log) and _has_unwieldy_power(found))
-                else found
-            )
+            return None if found is None or _has_unwieldy_power(found, self.span) else found
 
         if (whole := closed(self.drift)) is not None:
             return whole
@@ -205,51 +219,30 @@ class Diffusion:
             return self.tail(density, end) == 0
         except Undecided:
             mass = self.towards(density, end).as_independent(sp.Integral, as_Add=False)[1]
-            return self.cases.holds(sp.Lt(mass, sp.oo, evaluate=False))
+            return self.cases.holds(sp.Lt(as_steps(mass), sp.oo, evaluate=False))
 
-    def attracts(self, end: End) -> bool:
-        """Whether paths can tend to the end: the scale function is finite there."""
-        return self.converges(self.scale_density, end)
+    def tilt(self, period: sp.Expr) -> sp.Expr:
+        """What Φ gains over a period."""
+        return factor(definite(2 * self.drift / self.variance, self.x, sp.S.Zero, period))
 
-    def reaches(self, end: End) -> bool:
-        """Whether paths that tend to the end get there in finite time."""
-        return self.converges(self.towards(self.scale_density, end) * self.speed_density, end)
-
-    def feller_class(self, end: End) -> str:
-        """Feller's class of the end."""
-        s, m = self.scale_density, self.speed_density
-        finite_scale, finite_speed = self.attracts(end), self.converges(m, end)
-        if finite_scale and finite_speed:
-            return "regular"
-        if finite_scale and self.reaches(end):
-            return "exit"
-        if finite_speed and self.converges(self.towards(m, end) * s, end):
-            return "entrance"
-        return "natural"
+    def approach(self, end: End) -> Approach:
+        """What Feller's tests need of the end."""
+        scale, speed, x = self.scale_density, self.speed_density, self.x
+        period = end.point.is_infinite and period_of(sp.Tuple(self.drift, self.variance), x)
+        if period:  # only the mean over a period tells, which no leading term shows
+            growth = self.tilt(period) * x / period
+            scale, speed = sp.exp(-growth), sp.exp(growth)
+        converges, rest = partial(self.converges, end=end), partial(self.towards, end=end)
+        return Approach(scale, speed, converges, rest)
 
 
-def _has_unwieldy_power(exponent: sp.Expr) -> bool:
-    """Whether exp would make a power that SymPy spells in thousands of digits at an end."""
-    terms = (term.as_coeff_Mul() for term in sp.Add.make_args(expand(exponent)))
+def _has_unwieldy_power(exponent: sp.Expr, span: Interval) -> bool:
+    """Whether exp would make a power that SymPy spells in hundreds of digits at an end or a kink."""
+    if not exponent.has(sp.log):
+        return False
+    numbers = sp.Tuple(*span, *exponent.atoms(sp.log), *exponent.atoms(sp.Rel)).atoms(sp.Rational)
+    digits = max((math.log10(max(abs(n.p), n.q, 10)) for n in numbers), default=1)
+    formulas = [value for value, _ in exponent.args] if exponent.is_Piecewise else [exponent]
+    terms = (term.as_coeff_Mul() for f in formulas for term in sp.Add.make_args(expand(f)))
     powers = (power for power, rest in terms if isinstance(rest, sp.log))
-    return any(abs(power) > MAX_POWER or power.q > MAX_ROOT for power in powers)
-
-
-def exponential(exponent: sp.Expr, x: sp.Symbol) -> sp.Expr:
-    """exp(exponent), with logarithms turned into powers."""
-    multiple, body = exponent.as_independent(x, as_Add=False)
-    if isinstance(body, sp.Piecewise):
-        return sp.Piecewise(*((exponential(multiple * part, x), c) for part, c in body.args))
-    powers: dict[sp.Expr, sp.Expr] = {}
-    rest = sp.S.Zero
-    for term in sp.Add.make_args(expand(exponent) if exponent.has(sp.log) else exponent):
-        multiple, body = term.as_independent(x, as_Add=False)
-        if isinstance(body, sp.log):
-            powers[body.args[0]] = powers.get(body.args[0], sp.S.Zero) + multiple
-        else:
-            rest += term
-    product = sp.exp(rest)
-    for base, power in powers.items():
-        power = min(power, factor(power), key=sp.count_ops)
-        product *= (base.args[0] if isinstance(base, sp.Abs) and power.is_even else base) ** power
-    return product
+    return any(max(abs(power), power.q / 4) * digits > MAX_POWER_DIGITS for power in powers)

@@ -64,8 +64,7 @@ def solve(setting: Setting, formula: Formula, unknown: sp.Expr) -> Solution:
         form = formula(green)
         if diffusion.cases.values:  # a borderline case, which the general integrals may cover
             general = Diffusion(setting, Cases(setting.domain.given, branching=True))
-            twin = Green(general)
-            vars(twin).update(held=green.held, reflects=green.reflects)
+            twin = Green(general, ends_as_in=green)
             with contextlib.suppress(Undecided, ModelError):
                 general_form = formula(twin)
                 form = form if general.cases.decisions else general_form
@@ -112,6 +111,12 @@ def solve(setting: Setting, formula: Formula, unknown: sp.Expr) -> Solution:
     )
 
 
+def as_integrals(setting: Setting, formula: Formula) -> sp.Expr:
+    """The formula in every case, with no attempt at a closed form."""
+    forms, _ = in_every_case(setting, lambda diffusion: formula(Green(diffusion)))
+    return setting.outward(by_cases(forms))
+
+
 def _closing_text(expr: sp.Expr) -> str:
     if expr.is_infinite:
         return "The integral diverges at an end, so the mean is infinite."
@@ -131,7 +136,7 @@ def _scale_steps(green: Green, decisions: Decisions) -> list[Step]:
             "The speed density is 2/(noise² s), so that L u = (u'/s)'/m.", equation(m(x), green.m)
         ),
     ]
-    if "held" in vars(green) and any(green.held):  # only if the formula used the ends
+    if green.has_used_ends and any(green.held) and not green.steps:
         named = copy.copy(green)
         named.s = s(x)
         kernel = named.kernel(x, y)

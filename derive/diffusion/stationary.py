@@ -2,40 +2,31 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
+from derive.calculus.operators import ito_step
+from derive.core.model import Model
 from derive.core.result import Quantity, Result
-from derive.core.steps import Step, Steps, equation, ito_step
+from derive.core.steps import Step, Steps, equation
 from derive.diffusion.green import Green
 from derive.diffusion.model import Diffusion, Setting
-from derive.diffusion.solving import Formula, in_every_case, solve, within
-from derive.errors import InputError, ModelError
-from derive.symbolic.cases import Decisions, condition_of
+from derive.diffusion.solving import Formula, solve, within
+from derive.errors import ModelError
+from derive.stored import former_names
 from derive.symbolic.kinks import Interval
 from derive.symbolic.substitution import at
-from derive.text.display import Summary
 from derive.text.expressions import (
     ExprLike,
-    Values,
     as_expr,
-    named_values,
-    substitute,
-    symbols_by_name,
 )
 
-if TYPE_CHECKING:
-    from derive.sde import SDE
-
-_JUST_ABOVE = sp.Rational(1, 10**12)
+__getattr__ = former_names(__name__)
 
 
-def potential(sde: SDE) -> Result:
+def potential(sde: Model) -> Result:
     """U' = -drift, with U = 0 at the reference point."""
     sde.require_scalar("A potential")
-    setting = _from_reference(type(sde)(sde.drift, state=sde.state, time=sde.time))
+    setting = _from_reference(sde.with_coefficients(sde.drift, 1))
     U, origin = sp.Function("U"), _reference(setting)
 
     def formula(green: Green) -> sp.Expr:
@@ -48,7 +39,7 @@ def potential(sde: SDE) -> Result:
     )
 
 
-def scale(sde: SDE) -> Result:
+def scale(sde: Model) -> Result:
     """L S = 0, with S = 0 and S' = 1 at the reference point."""
     setting = _from_reference(sde)
     S, x, origin = sp.Function("S"), sde.state, _reference(setting)
@@ -62,7 +53,7 @@ def scale(sde: SDE) -> Result:
     return _result(setting, S, formula, steps, conditions, Quantity(sde, "scale"))
 
 
-def speed(sde: SDE) -> Result:
+def speed(sde: Model) -> Result:
     """The density that carries no current, with noise² m = 2 at the reference point."""
     setting = _from_reference(sde)
     m, origin = sp.Function("m"), _reference(setting)
@@ -72,7 +63,7 @@ def speed(sde: SDE) -> Result:
     return _result(setting, m, lambda green: green.m * _unit(green), steps, (condition,), quantity)
 
 
-def stationary_density(sde: SDE, lower: ExprLike, upper: ExprLike) -> Result:
+def stationary_density(sde: Model, lower: ExprLike, upper: ExprLike) -> Result:
     """The speed density, normalised. The whole line means as much of it as the model covers."""
     ends = (as_expr(lower, "the lower end"), as_expr(upper, "the upper end"))
     setting = Setting(sde, (None, None) if ends == (-sp.oo, sp.oo) else ends)
@@ -93,7 +84,7 @@ def stationary_density(sde: SDE, lower: ExprLike, upper: ExprLike) -> Result:
     return _result(setting, p, formula, [_no_current(sde, p)], (condition,), quantity)
 
 
-def _from_reference(sde: SDE) -> Setting:
+def _from_reference(sde: Model) -> Setting:
     """The setting of a formula that depends on the model between the reference point and x."""
     setting = Setting(sde, local=True)
     if setting.domain.unplaced:
@@ -113,7 +104,7 @@ def _unit(green: Green) -> sp.Expr:
     return value.xreplace(dict.fromkeys(empty, sp.S.Zero))
 
 
-def _no_current(sde: SDE, density: type[sp.Function]) -> Step:
+def _no_current(sde: Model, density: type[sp.Function]) -> Step:
     p = density(sde.state)
     current = sde.drift * p - sp.Derivative(sde.noise**2 * p, sde.state) / 2
     text = "The Fokker-Planck equation says that the current is constant; at the ends it is zero."
@@ -142,61 +133,3 @@ def _result(
         ),
         quantity=quantity,
     )
-
-
-class Classification(Summary, dict[str, sp.Basic]):
-    """Feller's classes of an end, each with the condition on parameters under which it holds."""
-
-    def subs(self, values: Values) -> str:
-        """The class for these values of the parameters."""
-        names = symbols_by_name(*self.values())
-        given = named_values(values, known=[*names, *map(str, values)], required=names)
-        for kind, condition in self.items():
-            # SymPy would take every integral to be finite.
-            if not condition.has(sp.Integral) and substitute(condition, given) is sp.true:
-                return kind
-        raise InputError(
-            "These values do not settle the class. Give each parameter a number, "
-            "in the model if a condition holds an integral."
-        )
-
-    def _title(self) -> str:
-        return "Class of the end"
-
-    def _rows(self) -> list[tuple[str, sp.Basic]]:
-        return list(self.items())
-
-
-def boundary(sde: SDE, point: ExprLike, side: str | None) -> str | Classification:
-    """Feller's class, from whether the scale and speed integrals converge at the point."""
-    point = as_expr(point, "the end")
-    if side not in (None, "lower", "upper"):
-        raise InputError(f"Unknown side {side!r}. Use 'lower' or 'upper'.")
-    if point.is_infinite:
-        side = "upper" if point > 0 else "lower"
-    elif side is None:
-        usual = Setting(sde, others=(point,), local=True)
-        inner, domain = usual.inward(point), usual.domain
-        is_top = inner in domain.singular_points and not inner.is_number and inner != domain.lower
-        is_top = is_top or inner == domain.upper
-        is_top = is_top or (inner.is_number and not domain.is_valid_at(inner + _JUST_ABOVE))
-        side = "upper" if is_top else "lower"
-    setting = Setting(sde, (point, None) if side == "lower" else (None, point), local=True)
-    outcomes, _ = in_every_case(setting, lambda d: d.feller_class(d.ends[side == "upper"]))
-    cases: dict[str, list[Decisions]] = {}
-    for decisions, kind in outcomes:
-        cases.setdefault(kind, []).append(decisions)
-    if len(cases) == 1:
-        return next(iter(cases))
-    if not (
-        sde.parameters or point.free_symbols or sp.Tuple(sde.drift, sde.noise).has(AppliedUndef)
-    ):
-        raise ModelError(
-            f"The class of {point} cannot be decided: the rules for limits do not cover the model "
-            "there. Give its leading terms at that end instead."
-        )
-    conditions = {
-        kind: setting.outward(condition_of(found, setting.domain.given))
-        for kind, found in cases.items()
-    }
-    return Classification(conditions)

@@ -7,20 +7,44 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from derive.calculus.operators import ito_step
 from derive.core.result import Quantity, Requirement, Result
-from derive.core.steps import Step, Steps, equation, ito_step
-from derive.diffusion.end_conditions import end_conditions
-from derive.diffusion.model import Setting
+from derive.core.steps import Step, Steps, equation
+from derive.diffusion.end_conditions import EndValues, end_conditions
+from derive.diffusion.model import Diffusion, Setting
 from derive.diffusion.solving import Formula, Solution, solve, within
 from derive.errors import ModelError
 from derive.text.expressions import ExprLike, symbols_by_name
 
 if TYPE_CHECKING:
-    from derive.exit import Exit
+    from derive.exit.problem import Exit
+
+
+def setting_of(problem: Exit, *others: sp.Expr) -> Setting:
+    """The problem in real symbols, with what its ends and events require of their parameters."""
+    setting = Setting(problem.sde, problem.ends, others=others, events=problem.events)
+    domain, (killing, reset_rate, point) = setting.domain, setting.events
+    sizes = [(f"The value of the {e.word} end", p) for e in setting.boundaries for p in e.parts[1:]]
+    sizes.append(("The resetting rate", reset_rate))
+    if killing != 0:
+        domain.keep_finite(killing)
+        factor, shape = killing.as_independent(setting.x, as_Add=False)
+        signs = Diffusion(setting, domain.cases).signs(shape)
+        if len(signs) == 1:
+            sizes.append(("The killing rate", max(signs) * factor))
+        else:
+            domain.keep_nonnegative(killing, "The killing rate")
+    for name, size in sizes:
+        domain.require(size, frozenset({0, 1}), f"{name} is negative. Give a value of 0 or more.")
+    for gap in (point - domain.lower, domain.upper - point) if reset_rate != 0 else ():
+        outside = "The reset point is outside the interval. Choose a point between the ends."
+        if not gap.is_infinite:
+            domain.require(gap, frozenset({0, 1}), outside)
+    return setting
 
 
 class ExitEquation:
-    """L (weight × u) = -source on the interval, with u = `values` at the ends that absorb."""
+    """L (weight × u) - discount u = -source on the interval, with the problem's events."""
 
     def __init__(
         self,
@@ -28,18 +52,17 @@ class ExitEquation:
         name: str,
         quantity: Quantity,
         *,
-        values: tuple[int, int] = (0, 0),
-        far_values: tuple[int, int] | None = None,
+        values: EndValues = EndValues(),  # noqa: B008
         weight: Result | None = None,
     ) -> None:
-        if problem.sde.time.name in symbols_by_name(*quantity.arguments):
+        arguments = tuple(a for a in quantity.arguments if isinstance(a, sp.Basic))
+        if problem.sde.time.name in symbols_by_name(*arguments):
             raise ModelError(
                 f"An argument depends on time ({problem.sde.time}), and this method is for "
                 "time-homogeneous problems. Rename the symbol if it is a parameter."
             )
-        self.problem, self.quantity = problem, quantity
-        self.values, self.far_values, self.weight = values, far_values, weight
-        self.setting = Setting(problem.sde, problem.ends, others=quantity.arguments)
+        self.problem, self.quantity, self.values, self.weight = problem, quantity, values, weight
+        self.setting = setting_of(problem, *arguments)
         self.function = sp.Function(name)
         self.unknown = self.function(self.setting.outward(self.setting.x))
 
@@ -59,14 +82,10 @@ class ExitEquation:
         form = attrgetter("integral" if solution.expr.has(sp.Integral) else "expr")
         source = source(form) if callable(source) and not isinstance(source, sp.Basic) else source
         weight = sp.S.One if self.weight is None else form(self.weight)
-        self.ends = end_conditions(
-            self.setting,
-            self.function,
-            self.values,
-            self.far_values,
-            weight,
-        )
+        self.ends = end_conditions(self.setting, self.function, self.values._replace(weight=weight))
         applied, mean_change = ito_step(self.problem.sde, weight * self.unknown)
+        killing, reset_rate, point = self.problem.events
+        mean_change += reset_rate * (self.function(point) - self.unknown) - killing * self.unknown
         stated = equation(self.setting.public(mean_change), self.setting.public(-sp.S(source)))
         conditions, limits, _ = self.ends
         steps = [
@@ -97,7 +116,7 @@ class ExitEquation:
         """On an absorbing end the path stops at once, though the formula be 0 × ∞ there."""
         singular = self.setting.domain.singular_points
         return tuple(
-            (when, sp.S(self.values[end.inward < 0]))
+            (when, sp.S(self.values.reached[end.index]))
             for when, end in self.ends.absorbed
             if end.point in singular or _may_be_infinite(expr)
         )

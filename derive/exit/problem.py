@@ -2,21 +2,35 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import sympy as sp
 
-from derive.core.boundary import Ends, Reflecting
-from derive.core.points import REFLECTING, model_with, parameters_of, read_ends, read_points
+from derive.core.boundary import SIDES, Absorbing, Ends, Reflecting, read_side
+from derive.core.events import Events
+from derive.core.points import (
+    REFLECTING,
+    model_with,
+    parameters_of,
+    read_ends,
+    read_events,
+    read_points,
+)
 from derive.core.result import Quantity, Result
+from derive.core.steps import Step, Steps, equation
 from derive.diffusion import conditioning
+from derive.diffusion.end_conditions import EndValues
+from derive.diffusion.events import inverse
 from derive.diffusion.green import Green
-from derive.diffusion.model import Setting
 from derive.diffusion.solving import solve, within
-from derive.exit.equation import ExitEquation
-from derive.exit.laplace import laplace_transform
+from derive.errors import ModelError
+from derive.exit import transforms
+from derive.exit.equation import ExitEquation, setting_of
 from derive.sde import SDE
+from derive.symbolic.algebra import tidy
 from derive.text.display import latex
 from derive.text.expressions import (
     ExprLike,
@@ -36,9 +50,22 @@ _WORDS = {sides: word for word, sides in REFLECTING.items()}
 class Exit:
     """The path until it leaves (lower, upper). Its Results are functions of the start.
 
-    An end absorbs unless `reflecting` names it. Ends may be infinite, symbolic or singular, and
-    for `passage_law` and `simulate_exit` they may move in time.
+    Parameters
+    ----------
+    sde : SDE
+        A scalar model.
+    lower, upper : number, text, expression, Reflecting, Elastic or Sticky
+        The ends. A plain point absorbs. Ends may be infinite, symbolic or singular, and for
+        `passage_law` and `simulate_exit` they may move in time.
+    reflecting : {"lower", "upper", "both"}, optional
+        Another way to say that an end reflects.
+    killing : number, text or expression, optional
+        The rate at which the path ends by neither end. It may depend on the state.
+    resetting : (rate, point), optional
+        The path jumps to the point at this rate.
 
+    Examples
+    --------
     >>> import sojourn as sj
     >>> sj.Exit(sj.SDE("1/x"), 0, "b").mean_time()
     T(x) = (b - x)*(b + x)/3
@@ -46,16 +73,25 @@ class Exit:
 
     sde: SDE
     ends: Ends
+    events: Events
 
     def __init__(
-        self, sde: SDE, lower: ExprLike, upper: ExprLike, *, reflecting: str | None = None
+        self,
+        sde: SDE,
+        lower: ExprLike,
+        upper: ExprLike,
+        *,
+        reflecting: str | None = None,
+        killing: ExprLike = None,
+        resetting: tuple[ExprLike, ExprLike] | None = None,
     ) -> None:
-        vars(self).update(sde=sde, ends=read_ends(sde, lower, upper, reflecting))
+        ends = read_ends(sde, lower, upper, reflecting)
+        vars(self).update(sde=sde, ends=ends, events=read_events(sde, ends, killing, resetting))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "ends" not in state:  # version 1 stored two points and a word
             ends = read_ends(*(state[key] for key in ("sde", "lower", "upper", "reflecting")))
-            state = {"sde": state["sde"], "ends": ends}
+            state = {"sde": state["sde"], "ends": ends, "events": Events()}
         vars(self).update(state)
 
     @property
@@ -74,40 +110,74 @@ class Exit:
         return _WORDS[tuple(isinstance(end, Reflecting) for end in self.ends)]
 
     @property
+    def killing(self) -> sp.Expr:
+        """The rate at which paths end by neither end."""
+        return self.events.killing
+
+    @property
+    def resetting(self) -> tuple[sp.Expr, sp.Expr] | None:
+        """The rate of resetting and its point, if there is any."""
+        return None if self.events.reset_rate == 0 else self.events[1:]
+
+    @property
+    def extras(self) -> list[str]:
+        """In words, what the problem has beyond ends that absorb or reflect."""
+        words = [
+            f"{'an' if end.lets_out else 'a'} {end.word} end" for end in self.ends if end.parts[1:]
+        ]
+        return words + ["killing"] * (self.killing != 0) + ["resetting"] * bool(self.resetting)
+
+    def refuse_extras(self, purpose: str, remedy: str) -> None:
+        """For a method that takes only ends that absorb or reflect."""
+        if self.extras:
+            raise ModelError(f"{purpose} does not take {self.extras[0]}. {remedy}")
+
+    @property
     def parameters(self) -> tuple[sp.Symbol, ...]:
-        """The symbols of the model and the ends, other than state and time."""
-        return parameters_of(self.sde, *(part for end in self.ends for part in end.parts))
+        """The symbols of the model, the ends and the events, other than state and time."""
+        return parameters_of(self.sde, *self.events, *(p for end in self.ends for p in end.parts))
 
     def subs(self, values: Values) -> Exit:
         """The same problem with parameters replaced, by name."""
         given = named_values(values, [symbol.name for symbol in self.parameters])
-        lower, upper = (end.map(lambda part: substitute(part, given)) for end in self.ends)
-        return Exit(model_with(self.sde, given), lower, upper)
+        put = partial(substitute, by_name=given)
+        lower, upper = (end.map(put) for end in self.ends)
+        killing, rate, point = self.events.map(put)
+        resetting = self.resetting and (rate, point)
+        return Exit(model_with(self.sde, given), lower, upper, killing=killing, resetting=resetting)
 
     def mean_time(self) -> Result:
-        """Mean time to leave the interval: L T = -1, with T = 0 at an absorbing end."""
+        """Mean time until the path leaves or is killed: L T = -1, with T = 0 where it is absorbed."""
         problem = ExitEquation(self, "T", Quantity(self, "mean_time"))
-        return problem.solve(1, "the time left falls by dt", lambda green: green.solution(sp.S.One))
+        return problem.solve(
+            1, "the time left falls by dt", lambda g: inverse(g).solution(sp.S.One)
+        )
 
-    def hit_probability(self) -> Result:
-        """Probability of leaving at the upper end, or of tending to it: L h = 0."""
-        problem = ExitEquation(self, "h", Quantity(self, "hit_probability"), values=(0, 1))
-        return problem.solve(0, "a probability does not change on average", Green.hit_probability)
+    def hit_probability(self, side: str = "upper") -> Result:
+        """Probability of leaving by the "upper" or "lower" end, or of tending to it: L h = 0."""
+        index = read_side(side)
+        quantity = Quantity(self, "hit_probability", () if index else (side,))
+        problem = ExitEquation(self, "h", quantity, values=EndValues((1 - index, index)))
+        return problem.solve(
+            0,
+            "a probability does not change on average",
+            lambda green: inverse(green).leaving(green.diffusion.ends[index]),
+        )
 
     def mean_local_time(self, a: ExprLike) -> Result:
-        """Mean time spent at level a, per unit length, before leaving: L l = -δ(x - a)."""
+        """Mean time spent at level a, per unit length, before the end: L l = -δ(x - a)."""
         (a,) = read_points(self.sde, level=a)
         problem = ExitEquation(self, "l", Quantity(self, "mean_local_time", (a,)))
         level = problem.setting.inward(a)
         return problem.solve(
             sp.DiracDelta(self.sde.state - a),
             f"the local time left falls by δ(X - {a}) dt",
-            lambda green: green.occupation(green.x, green.cases.apply(level)),
+            lambda green: inverse(green).occupation(green.x, green.cases.apply(level)),
             also=within(problem.setting, a, "level"),
         )
 
     def mean_cost(self, rate: ExprLike) -> Result:
-        """Mean of the integral of rate(X) dt until the path leaves: L C = -rate."""
+        """Mean of the integral of rate(X) dt until the path ends: L C = -rate."""
         rate = as_expr(rate, "the rate")
         problem = ExitEquation(self, "C", Quantity(self, "mean_cost", (rate,)))
         source = problem.setting.inward(rate)
@@ -115,7 +185,7 @@ class Exit:
         return problem.solve(
             rate,
             "the cost left falls by rate × dt",
-            lambda green: green.total(green.diffusion.localise(source)),
+            lambda green: inverse(green).total(green.diffusion.localise(source)),
         )
 
     def time_moment(self, n: int) -> Result:
@@ -123,9 +193,9 @@ class Exit:
         n = as_order(n, MAX_MOMENT, "passage_law gives the whole distribution.")
 
         def moment(green: Green, highest: int = n) -> sp.Expr:
-            value = sp.S.One
+            value, solver = sp.S.One, inverse(green)
             for order in range(1, highest + 1):
-                value = green.solution(order * value)
+                value = solver.solution(order * value)
             return value
 
         problem = ExitEquation(self, f"T_{n}", Quantity(self, "time_moment", (sp.Integer(n),)))
@@ -135,6 +205,11 @@ class Exit:
 
     def time_variance(self) -> Result:
         """Variance of the exit time: L V = -noise² T'², by Itô's isometry."""
+        quantity = Quantity(self, "time_variance")
+        if self.extras:
+            text = "The variance is the mean square less the square of the mean."
+            moments = (self.time_moment(2), self.mean_time())
+            return _from_means("V", quantity, text, lambda square, mean: square - mean**2, moments)
 
         def slope_of_mean(green: Green) -> sp.Expr:
             green.examine(sp.S.One)
@@ -143,53 +218,118 @@ class Exit:
         def variance(green: Green) -> sp.Expr:
             return green.solution(green.diffusion.variance * slope_of_mean(green) ** 2)
 
-        problem = ExitEquation(self, "V", Quantity(self, "time_variance"))
+        problem = ExitEquation(self, "V", quantity)
         slope = problem.solution(slope_of_mean)
         reason = "the variance left falls by the quadratic variation of T(X)"
         return problem.solve(lambda form: self.sde.noise**2 * form(slope) ** 2, reason, variance)
 
-    def conditional_mean_time(self) -> Result:
-        """Mean exit time of the paths that leave at the upper end: L (h T) = -h."""
-        h = self.hit_probability()
-        problem = ExitEquation(self, "T_up", Quantity(self, "conditional_mean_time"), weight=h)
-        reason = "the time left falls by dt on a share h of the paths"
-        result = problem.solve(lambda form: form(h), reason, conditioning.conditional_time)
-        at_lower = next((when for when, end in problem.ends.absorbed if end.inward > 0), None)
-        if at_lower is None:
+    def conditional_mean_time(self, side: str = "upper") -> Result:
+        """Mean exit time of the paths that leave by the "upper" or "lower" end: L (h T) = -h."""
+        index, h = read_side(side), self.hit_probability(side)
+        quantity = Quantity(self, "conditional_mean_time", () if index else (side,))
+        name, reason = (
+            f"T_{'up' if index else 'down'}",
+            "the time left falls by dt on a share h of the paths",
+        )
+        if self.extras:
+            weighted = ExitEquation(self, "W", quantity).solve(
+                lambda form: form(h),
+                reason,
+                lambda g: inverse(g).solution(
+                    g.shorter(conditioning.leaving_probability(g, index))
+                ),
+            )
+            text = "Divide the mean time on those paths by their share."
+            return _from_means(name, quantity, text, lambda W, share: W / share, (weighted, h))
+        problem = ExitEquation(
+            self, name, quantity, values=EndValues(weightless_side=1 - index), weight=h
+        )
+        formula = partial(conditioning.conditional_time, side=index)
+        result = problem.solve(lambda form: form(h), reason, formula)
+        at_other = next((when for when, end in problem.ends.absorbed if end.index != index), None)
+        if at_other is None:
             return result
-        start = problem.solution(conditioning.time_from_lower_end)
-        special = [pair for pair in result.special_values if pair[0] != at_lower]
-        return replace(result, special_values=((at_lower, start.expr), *special))
+        start = problem.solution(partial(conditioning.time_from_other_end, side=index))
+        special = [pair for pair in result.special_values if pair[0] != at_other]
+        return replace(result, special_values=((at_other, start.expr), *special))
 
-    def laplace_transform(self, s: ExprLike) -> Result:
-        """The mean of exp(-s τ), with τ the exit time and s >= 0: L u = s u."""
-        return laplace_transform(self, *read_points(self.sde, rate=s))
+    def laplace_transform(self, s: ExprLike, side: str | None = None) -> Result:
+        """The mean of exp(-s τ), with τ the time at which the path ends: L u = s u.
+
+        With a `side`, only the paths that leave there count. Where s is so negative that the mean
+        diverges, the value is oo.
+        """
+        (rate,) = read_points(self.sde, rate=s)
+        return transforms.laplace_transform(self, rate, None if side is None else read_side(side))
+
+    def cost_transform(self, rate: ExprLike) -> Result:
+        """The mean of exp(-∫ rate(X) dt) until the path ends, or for ever: L u = rate u."""
+        return transforms.cost_transform(self, as_expr(rate, "the rate"))
 
     def weak_noise_mean_time(self) -> Result:
         """The leading behaviour of the mean time as the noise tends to 0, with its prefactor."""
-        setting = Setting(self.sde, self.ends)  # refuses what no method takes
-        result = weak_noise_mean_time(self)
+        self.refuse_extras("weak_noise_mean_time", "Use mean_time.")
+        setting = setting_of(self)  # refuses what no method takes
+        result = weak_noise_mean_time(self.sde, self.ends, Quantity(self, "mean_time"))
         regular = setting.outward_requirements(setting.domain.requirements)
         return replace(result, requirements=(*regular, *result.requirements))
 
-    def conditioned(self) -> SDE:
-        """The SDE of the paths that leave at the upper end, by Doob's transform."""
-        setting = Setting(self.sde, self.ends)
-        drift = solve(setting, conditioning.conditioned_drift, sp.Symbol("f"))
-        return conditioning.with_drift(self.sde, drift.expr)
+    def conditioned(self, side: str = "upper") -> SDE:
+        """The SDE of the paths that leave by the "upper" or "lower" end, by Doob's transform."""
+        if self.resetting:
+            raise ModelError(
+                "conditioned does not take resetting: such paths jump, so they follow no SDE. "
+                "Use conditional_mean_time."
+            )
+        formula = partial(conditioning.conditioned_drift, side=read_side(side))
+        drift = solve(setting_of(self), formula, sp.Symbol("f"))
+        return self.sde.with_coefficients(drift.expr, self.sde.noise)
 
-    def _interval(self) -> str:
-        reflecting = f", reflecting at the {self.reflecting} end" if self.reflecting else ""
-        return f"({self.lower}, {self.upper}){reflecting}"
+    def _details(self, show: Callable[[sp.Expr], str], words: Callable[[str], str]) -> str:
+        text = ""
+        for name, end in zip(SIDES, self.ends, strict=True):
+            if not isinstance(end, Absorbing):
+                text += words(f", {end.word} at the {name} end")
+                text += "".join(words(" with ") + show(part) for part in end.parts[1:])
+        if self.killing != 0:
+            text += words(", killed at the rate ") + show(self.killing)
+        if self.resetting:
+            rate, point = map(show, self.resetting)
+            text += words(", reset to ") + point + words(" at the rate ") + rate
+        return text
 
     def __repr__(self) -> str:
-        return f"Exit of {self.sde!r} from {self._interval()}"
+        return f"Exit of {self.sde!r} from ({self.lower}, {self.upper}){self._details(str, str)}"
 
     def _repr_latex_(self) -> str:
-        reflecting = (
-            rf"\text{{, reflecting at the {self.reflecting} end}}" if self.reflecting else ""
-        )
+        details = self._details(latex, lambda words: rf"\text{{{words}}}")
         interval = rf"\left({latex(self.lower)}, {latex(self.upper)}\right)"
-        return (
-            rf"{self.sde._repr_latex_()[:-1]}\quad\text{{until it leaves }}{interval}{reflecting}$"
-        )
+        return rf"{self.sde._repr_latex_()[:-1]}\quad\text{{until it leaves }}{interval}{details}$"
+
+
+def _from_means(
+    name: str,
+    quantity: Quantity,
+    text: str,
+    formula: Callable[..., sp.Expr],
+    means: tuple[Result, ...],
+) -> Result:
+    """A function of other Results, which are verified with it."""
+    unknown = sp.Function(name)(*means[0].unknown.args)
+    integral = formula(*(mean.integral for mean in means))
+    expr = formula(*(mean.expr for mean in means))
+    if any(mean.expr.is_infinite for mean in means):
+        expr = integral = sp.oo
+    stated = equation(unknown, formula(*(mean.unknown for mean in means)))
+    return Result(
+        unknown=unknown,
+        expr=expr if expr.has(sp.Integral) else tidy(expr),
+        integral=integral,
+        equation=equation(unknown, expr),
+        requirements=tuple(dict.fromkeys(r for mean in means for r in mean.requirements)),
+        steps=Steps(
+            [*dict.fromkeys(s for mean in means[::-1] for s in mean.steps), Step(text, stated)]
+        ),
+        quantity=quantity,
+        premises=means,
+    )

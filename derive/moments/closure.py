@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from itertools import combinations_with_replacement
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from derive.calculus.kinks import weak_derivative
+from derive.calculus.operators import generator, ito_terms
 from derive.calculus.terms import Terms, terms_in
+from derive.core.model import Model
 from derive.core.steps import equation
+from derive.core.weak_derivative import weak_derivative
 from derive.errors import InputError, ModelError
 from derive.text.expressions import ExprLike, as_order
-
-if TYPE_CHECKING:
-    from derive.sde import SDE
 
 MAX_FUNCTIONS = 40
 MAX_ORDER = 40
@@ -26,12 +24,12 @@ def read_order(order: ExprLike) -> int:
     return as_order(order, MAX_ORDER, "For the mean of another function, use mean.")
 
 
-def mean_rate(sde: SDE, function: sp.Expr) -> Terms:
+def mean_rate(sde: Model, function: sp.Expr) -> Terms:
     """d E[F]/dt as a sum of the means of functions."""
-    return terms_in(sde.generator(function) + weak_derivative(function, sde.time), sde.states)
+    return terms_in(generator(sde, function) + weak_derivative(function, sde.time), sde.states)
 
 
-def closure(sde: SDE, functions: list[sp.Expr]) -> dict[sp.Expr, Terms]:
+def closure(sde: Model, functions: list[sp.Expr]) -> dict[sp.Expr, Terms]:
     """The rate of each function's mean, for these functions and all those that they call for."""
     rates: dict[sp.Expr, Terms] = {}
     waiting = list(dict.fromkeys(functions))
@@ -48,7 +46,7 @@ def closure(sde: SDE, functions: list[sp.Expr]) -> dict[sp.Expr, Terms]:
     return rates
 
 
-def mean_names(sde: SDE, functions: list[sp.Expr]) -> dict[sp.Expr, sp.Expr]:
+def mean_names(sde: Model, functions: list[sp.Expr]) -> dict[sp.Expr, sp.Expr]:
     """m_2(t) for the mean of x², m_1_1(t) for that of xy, and u_1(t)... for other functions."""
     names, others = {sp.S.One: sp.S.One}, 0
     for function in functions:
@@ -64,7 +62,7 @@ def mean_names(sde: SDE, functions: list[sp.Expr]) -> dict[sp.Expr, sp.Expr]:
     return names
 
 
-def as_equations(sde: SDE, rates: dict[sp.Expr, Terms]) -> sp.Tuple:
+def as_equations(sde: Model, rates: dict[sp.Expr, Terms]) -> sp.Tuple:
     """The rates as differential equations, then the meaning of each name that is not an m."""
     names = mean_names(sde, [*rates, *(f for terms in rates.values() for f in terms)])
     equations = [
@@ -80,13 +78,13 @@ def as_equations(sde: SDE, rates: dict[sp.Expr, Terms]) -> sp.Tuple:
     return sp.Tuple(*equations, *meanings)
 
 
-def expectation(sde: SDE, function: sp.Expr, time: sp.Expr) -> sp.Expr:
+def expectation(sde: Model, function: sp.Expr, time: sp.Expr) -> sp.Expr:
     """E(F(X(time), time)), for display."""
     along = {state: sp.Function(state.name)(time) for state in sde.states}
     return sp.Function("E")(function.subs({**along, sde.time: time}, simultaneous=True))
 
 
-def moment_equations(sde: SDE, order: ExprLike) -> sp.Tuple:
+def moment_equations(sde: Model, order: ExprLike) -> sp.Tuple:
     """The equation of every moment up to this order, closed or not."""
     highest = read_order(order)
     if sp.binomial(highest + len(sde.states), highest) > 10 * MAX_FUNCTIONS:
@@ -99,13 +97,13 @@ def moment_equations(sde: SDE, order: ExprLike) -> sp.Tuple:
     return as_equations(sde, {monomial: mean_rate(sde, monomial) for monomial in monomials})
 
 
-def require_martingales(sde: SDE, functions: list[sp.Expr]) -> None:
+def require_martingales(sde: Model, functions: list[sp.Expr]) -> None:
     """The mean of Itô's formula drops a stochastic integral, which may not have mean zero.
 
     It has if its quadratic variation has a finite mean. That holds for a function of polynomial
     growth in a model of linear growth, and where the equations of that mean close in their turn.
     """
-    variations = [sde.ito(function).quadratic_variation for function in functions]
+    variations = [ito_terms(sde, function).quadratic_variation for function in functions]
     entries = sp.Matrix([sde.drift]).values() + sp.Matrix([sde.noise]).values()
     linear = all(_growth(entry, sde.states) <= 1 for entry in entries)
     doubtful = [v for v in variations if _growth(v, sde.states) > (10**6 if linear else 0)]

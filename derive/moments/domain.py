@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from derive.core.model import Model
 from derive.core.result import Requirement
 from derive.errors import ModelError
 from derive.symbolic.algebra import Undecided, coefficients, tidy
 from derive.symbolic.signs import possible_signs
 from derive.symbolic.zeros import zeros
-
-if TYPE_CHECKING:
-    from derive.sde import SDE
 
 _LEAVES = (
     "The drift pushes paths beyond a point where the noise vanishes or the model ends, so the "
@@ -27,7 +24,7 @@ _COMPLEX = (
 )
 
 
-def stays_in_domain(sde: SDE, start: sp.Tuple) -> list[Requirement]:
+def stays_in_domain(sde: Model, start: sp.Tuple) -> list[Requirement]:
     """The requirements on the parameters and the start. One that cannot hold is an error."""
     return attainable(Requirement(*pair) for pair in _conditions(sde, start))
 
@@ -42,7 +39,7 @@ def attainable(requirements: Iterable[Requirement]) -> list[Requirement]:
     return list(required.values())
 
 
-def _conditions(sde: SDE, start: sp.Tuple) -> Iterator[tuple[sp.Basic, str]]:
+def _conditions(sde: Model, start: sp.Tuple) -> Iterator[tuple[sp.Basic, str]]:
     drift, noise = sp.Matrix([sde.drift]), sp.Matrix([sde.noise])
     for i, state in enumerate(sde.states):
         others = set(sde.states) - {state}

@@ -6,14 +6,14 @@ differential equation in which W'(t) is one more coefficient.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 
 from derive.calculus.coefficients import noise_induced_drift
-from derive.calculus.differential import wiener_names
 from derive.calculus.real_model import RealModel, read_start
 from derive.calculus.terms import separated, terms_in
+from derive.core.model import Model, wiener_names
 from derive.core.steps import Step, Steps, equation
 from derive.errors import ModelError
 from derive.moments.degenerate import in_every_case
@@ -22,11 +22,8 @@ from derive.symbolic.algebra import tidy
 from derive.symbolic.cases import Cases
 from derive.text.expressions import ExprLike
 
-if TYPE_CHECKING:
-    from derive.sde import SDE
 
-
-def solution(sde: SDE, x0: ExprLike, t0: ExprLike) -> Any:
+def solution(sde: Model, x0: ExprLike, t0: ExprLike) -> Any:
     """X(t) from X(t0) = x0: a Result, or for a system a tuple of them."""
     real = RealModel(sde, *read_start(sde, x0, t0))
     states, time, (start, since) = real.states, real.time, real.given

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
@@ -12,6 +11,7 @@ from derive.calculus.isolated import along_paths
 from derive.calculus.real_model import RealModel, read_start
 from derive.calculus.seams import has_seam
 from derive.calculus.terms import Terms, collected, terms_in
+from derive.core.model import Model
 from derive.core.result import Quantity, Result
 from derive.core.steps import Step, Steps, equation
 from derive.errors import InputError, ModelError
@@ -23,22 +23,19 @@ from derive.symbolic.algebra import tidy
 from derive.symbolic.cases import Cases
 from derive.text.expressions import ExprLike, as_expr
 
-if TYPE_CHECKING:
-    from derive.sde import SDE
 
-
-def mean(sde: SDE, of: ExprLike, x0: ExprLike, t0: ExprLike) -> Result:
+def mean(sde: Model, of: ExprLike, x0: ExprLike, t0: ExprLike) -> Result:
     """E F(X, t), from X(t0) = x0."""
     return _statistic(sde, of, x0, t0, "mean", 1, lambda first: first)
 
 
-def variance(sde: SDE, of: ExprLike, x0: ExprLike, t0: ExprLike) -> Result:
+def variance(sde: Model, of: ExprLike, x0: ExprLike, t0: ExprLike) -> Result:
     """Var F(X, t), from X(t0) = x0."""
     return _statistic(sde, of, x0, t0, "variance", 2, lambda first, second: second - first**2)
 
 
 def _statistic(
-    sde: SDE,
+    sde: Model,
     of: ExprLike,
     x0: ExprLike,
     t0: ExprLike,

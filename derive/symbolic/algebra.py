@@ -9,12 +9,14 @@ import sympy as sp
 MAX_TERMS = 400  # of an expansion
 MAX_FACTOR_DEGREE = 16
 MAX_TIDY_SIZE = 200
+MAX_COEFFICIENT = 10**120  # factoring looks for a prime above it, which takes ever longer
 
 
 class Undecided(Exception):
     """The bounded methods cannot settle this; the caller falls back on quadrature."""
 
 
+@lru_cache(maxsize=16384)
 def size(expression: sp.Basic) -> int:
     """The number of nodes in the expression's tree."""
     return 1 + sum(map(size, expression.args))
@@ -35,6 +37,7 @@ def expanded_terms(expression: sp.Basic) -> float:
     return 1 if max(parts, default=1) <= MAX_TERMS else 1e9
 
 
+@lru_cache(maxsize=4096)
 def expand(expression: sp.Expr) -> sp.Expr:
     """Multiply out sums, leaving denominators and the arguments of functions whole."""
     if expanded_terms(expression) > MAX_TERMS:
@@ -84,10 +87,13 @@ def degree(expression: sp.Basic) -> float:
     return 0 if expression.is_Rational else 1
 
 
+@lru_cache(maxsize=4096)
 def factor(expression: sp.Expr) -> sp.Expr:
     """Factor over the rationals, with functions as unknowns, if that is a small job."""
     masks: dict[sp.Expr, sp.Symbol] = {}
     rational = masked(expression, masks)
+    if any(max(abs(n.p), n.q) > MAX_COEFFICIENT for n in rational.atoms(sp.Rational)):
+        return expression
     fraction = sp.together(rational) if size(rational) < MAX_TIDY_SIZE else rational
     small = expanded_terms(fraction) <= MAX_TERMS and degree(fraction) <= MAX_FACTOR_DEGREE
     if not small or size(rational) >= MAX_TIDY_SIZE or len(rational.free_symbols) > 10:
@@ -168,3 +174,23 @@ def coefficients(expression: sp.Expr, variable: sp.Symbol, most: int) -> list[sp
             return None
         by_power[int(power)] = by_power.get(int(power), sp.S.Zero) + constant
     return [by_power.get(power, sp.S.Zero) for power in range(max(by_power) + 1)]
+
+
+def exponential(exponent: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """exp(exponent), with logarithms turned into powers."""
+    multiple, body = exponent.as_independent(x, as_Add=False)
+    if isinstance(body, sp.Piecewise):
+        return sp.Piecewise(*((exponential(multiple * part, x), c) for part, c in body.args))
+    powers: dict[sp.Expr, sp.Expr] = {}
+    rest = sp.S.Zero
+    for term in sp.Add.make_args(expand(exponent) if exponent.has(sp.log) else exponent):
+        multiple, body = term.as_independent(x, as_Add=False)
+        if isinstance(body, sp.log):
+            powers[body.args[0]] = powers.get(body.args[0], sp.S.Zero) + multiple
+        else:
+            rest += term
+    product = sp.exp(rest)
+    for base, power in powers.items():
+        power = min(power, factor(power), key=sp.count_ops)
+        product *= (base.args[0] if isinstance(base, sp.Abs) and power.is_even else base) ** power
+    return product

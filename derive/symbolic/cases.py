@@ -49,6 +49,7 @@ class Cases:
     ) -> None:
         self.decisions = decisions
         self.branching = branching
+        self.questions = 0  # asked so far; work that asks none is the same in every case
         self.alternatives: list[Decisions] = []
         self.facts: dict[sp.Basic, Signs] = {}
         self.values: dict[sp.Symbol, sp.Expr] = {}  # parameters fixed by a degenerate case
@@ -84,6 +85,7 @@ class Cases:
         return self.facts[condition] == POSITIVE
 
     def _settle(self, expression: sp.Expr, answers: tuple[Signs, ...]) -> int:
+        self.questions += bool(expression.free_symbols)
         questions: list[tuple[sp.Expr, tuple[Signs, ...]]] = []
         if not any(self.known(expression) <= answer for answer in answers):
             parts = sp.Mul.make_args(factor(expression))

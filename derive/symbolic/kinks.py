@@ -10,7 +10,7 @@ from sympy.core.relational import Relational
 
 from derive.symbolic.algebra import Undecided
 from derive.symbolic.cases import Cases
-from derive.symbolic.landmarks import switches
+from derive.symbolic.landmarks import Irregularity, landmarks, switches
 from derive.symbolic.zeros import zeros
 
 MAX_PIECES = 12
@@ -124,8 +124,22 @@ def pieces(
     expression: sp.Expr, x: sp.Symbol, interval: Interval, cases: Cases
 ) -> list[tuple[Interval, sp.Expr]]:
     """The smooth formulas that make up the expression, in order. May raise Undecided."""
+    if stairs := landmarks(expression, x, Irregularity.STAIR):  # other switches may hold them
+        steps = _between_zeros(stairs, x, interval, cases)
+        levels = ((span, _on_one_stair(expression, x, point)) for span, point in steps)
+        return [piece for span, level in levels for piece in pieces(level, x, span, cases)]
+    return [
+        (span, smooth(expression, x, lambda g, point=point: cases.sign(g.xreplace(point))))  # type: ignore[misc]
+        for span, point in _between_zeros(switches(expression, x), x, interval, cases)
+    ]
+
+
+def _between_zeros(
+    parts: list[sp.Expr], x: sp.Symbol, interval: Interval, cases: Cases
+) -> list[tuple[Interval, dict[sp.Symbol, sp.Expr]]]:
+    """The stretches between the zeros of the parts, each with a point in it."""
     cuts: list[sp.Expr] = []
-    for switch in switches(expression, x):
+    for switch in parts:
         for zero in zeros(switch, x, *interval):
             possibly_inside = all(
                 1 in cases.known(gap) for gap in (zero - interval.lower, interval.upper - zero)
@@ -140,17 +154,8 @@ def pieces(
         end if all(c.is_number for c in cuts) else side
         for end, side in zip(interval, LINE, strict=True)
     ]
-    found = []
-    for ends, around in zip(
-        pairwise([interval.lower, *cuts, interval.upper]),
-        pairwise([sampled[0], *cuts, sampled[1]]),
-        strict=True,
-    ):
-        point = {x: Interval(*around).inside}
-        level = _on_one_stair(expression, x, point)
-        formula = smooth(level, x, lambda g, point=point: cases.sign(g.xreplace(point)))  # type: ignore[misc]
-        found.append((Interval(*ends), formula))
-    return found
+    spans, around = (pairwise([ends[0], *cuts, ends[1]]) for ends in (interval, sampled))
+    return [(Interval(*s), {x: Interval(*a).inside}) for s, a in zip(spans, around, strict=True)]
 
 
 def _on_one_stair(expression: sp.Expr, x: sp.Symbol, point: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
@@ -170,3 +175,26 @@ def joined(parts: list[tuple[Interval, sp.Expr]], x: sp.Symbol) -> sp.Expr:
     """The Piecewise of formulas on consecutive intervals."""
     *others, (_, last) = parts
     return sp.Piecewise(*((formula, x < span.upper) for span, formula in others), (last, True))
+
+
+def as_steps(expression: sp.Expr) -> sp.Expr:
+    """Each Piecewise as a sum over unit steps, which is equal to it but at single points.
+
+    SymPy lifts a Piecewise out of any condition that holds it, even out of an integral.
+    """
+
+    def indicator(condition: sp.Basic) -> sp.Expr:
+        if isinstance(condition, sp.And | sp.Or):
+            combine = sp.Min if isinstance(condition, sp.And) else sp.Max
+            return combine(*map(indicator, condition.args), evaluate=False)
+        if condition.is_Relational and not isinstance(condition, sp.Eq | sp.Ne):
+            return sp.Heaviside(condition.gts - condition.lts)
+        return sp.S(int(condition == sp.true or isinstance(condition, sp.Ne)))
+
+    def summed(*branches: sp.Tuple) -> sp.Expr:
+        total = sp.S.Zero
+        for value, condition in reversed(branches):
+            total += (value - total) * indicator(condition.to_nnf())
+        return total
+
+    return expression.replace(sp.Piecewise, summed)

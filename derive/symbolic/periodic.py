@@ -67,3 +67,29 @@ def at_phase(expression: sp.Expr, x: sp.Symbol, point: sp.Expr) -> sp.Expr:
     return at(expression, x, point).replace(
         lambda node: isinstance(node, CIRCULAR), lambda node: node.func(expand(node.args[0]))
     )
+
+
+def period_of(expression: sp.Basic, x: sp.Symbol) -> sp.Expr | None:
+    """A period, of either sign, that the waves and stairs of the expression are seen to give it."""
+    periods = []
+    for node in expression.atoms(*CIRCULAR, sp.floor, sp.ceiling, sp.frac, sp.Mod):
+        turn = 2 * sp.pi if isinstance(node, CIRCULAR) else (*node.args, sp.S.One)[1]
+        if line := linear(node.args[0], x):
+            periods.append(turn / line[0])
+    ratios = [period / periods[0] for period in periods]
+    if not periods or not all(ratio.is_Rational for ratio in ratios):
+        return None
+    period = periods[0] * sp.ilcm(1, *(abs(ratio.p) for ratio in ratios))
+    return period if has_period(expression, x, period) else None
+
+
+def has_period(expression: sp.Basic, x: sp.Symbol, period: sp.Expr) -> bool:
+    """Whether the expression is shown to repeat itself."""
+
+    def plain(part: sp.Basic) -> sp.Basic:
+        stairs = (sp.floor, sp.ceiling, sp.frac, *CIRCULAR)
+        part = part.replace(lambda n: isinstance(n, stairs), lambda n: n.func(expand(n.args[0])))
+        part = part.replace(lambda n: n.is_Relational, lambda n: n.func(expand(n.lhs - n.rhs), 0))
+        return part.replace(lambda n: n.is_Add or n.is_Mul, expand)
+
+    return bool(plain(expression.xreplace({x: x + period})) == plain(expression))

@@ -56,12 +56,9 @@ def possible_signs(expression: sp.Expr, facts: Mapping[sp.Basic, Signs]) -> Sign
     signs = _by_structure(expression, facts)
     if len(signs) > 1 and expression.free_symbols:
         signs &= _by_facts(expression, facts)
-    if len(signs) > 1 and expression.is_Add and not (factored := _factor(expression)).is_Add:
+    if len(signs) > 1 and expression.is_Add and not (factored := factor(expression)).is_Add:
         signs &= _by_structure(factored, facts, refactor=False)
     return signs
-
-
-_factor = lru_cache(maxsize=4096)(factor)
 
 
 def _by_structure(node: sp.Expr, facts: Mapping[sp.Basic, Signs], refactor: bool = True) -> Signs:

@@ -1,10 +1,14 @@
-"""The two integrals of error functions that Ornstein-Uhlenbeck problems lead to.
+"""Special functions that SymPy lacks.
 
+Ornstein-Uhlenbeck problems lead to two integrals of error functions.
 Users see them as 2F2(1, 1; 3/2, 2; ±z²). SymPy differentiates that into ever higher 2F2s, so
 calculus is done on these functions, which know their own derivatives.
 """
 
+from typing import Any
+
 import sympy as sp
+from sympy.core.function import ArgumentIndexError
 
 _UPPER, _LOWER = (1, 1), (sp.Rational(3, 2), 2)
 
@@ -71,3 +75,46 @@ def from_hypergeometric(expression: sp.Basic) -> sp.Basic:
 
     ours = [n for n in expression.atoms(sp.hyper) if (n.ap, n.bq) == (_UPPER, _LOWER)]
     return expression.xreplace({node: rewritten(node) for node in ours})
+
+
+class hyperu(sp.Function):
+    """Tricomi's U(a, b, z), under mpmath's name."""
+
+    nargs = 3
+
+    @classmethod
+    def eval(cls, a: sp.Expr, b: sp.Expr, z: sp.Expr) -> sp.Expr | None:
+        return sp.S.One if a == 0 else z**-a if sp.expand(b - a) == 1 else None
+
+    def fdiff(self, argindex: int = 3) -> sp.Expr:
+        a, b, z = self.args
+        if argindex != 3:
+            raise ArgumentIndexError(self, argindex)
+        return -a * hyperu(a + 1, b + 1, z)
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        power = f"^{{{exp}}}" if exp else ""
+        return rf"U{power}\left({', '.join(map(printer._print, self.args))}\right)"
+
+
+class pcfd(sp.Function):
+    """Whittaker's parabolic cylinder function D_ν(z), under mpmath's name."""
+
+    nargs = 2
+
+    @classmethod
+    def eval(cls, order: sp.Expr, z: sp.Expr) -> sp.Expr | None:
+        if order.is_Integer and order >= 0:
+            return sp.exp(-(z**2) / 4) * sp.hermite_prob(order, z)
+        return None
+
+    def fdiff(self, argindex: int = 2) -> sp.Expr:
+        order, z = self.args
+        if argindex != 2:
+            raise ArgumentIndexError(self, argindex)
+        return order * pcfd(order - 1, z) - z * self / 2
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        order, z = map(printer._print, self.args)
+        power = f"^{{{exp}}}" if exp else ""
+        return rf"D_{{{order}}}{power}\left({z}\right)"

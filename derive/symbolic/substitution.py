@@ -4,7 +4,20 @@ from collections.abc import Iterator, Mapping
 from itertools import chain, count
 
 import sympy as sp
+from mpmath.libmp import prec_to_dps
 from sympy.core.function import AppliedUndef
+
+
+class InertIntegral(sp.Integral):
+    """An integral without parameters, which SymPy evaluates only when asked to.
+
+    SymPy runs a quadrature for a plain one each time it builds an exponential that holds it.
+    """
+
+    is_number = False
+
+    def _eval_evalf(self, prec: int) -> sp.Expr:
+        return sp.Integral(*self.args).evalf(prec_to_dps(prec) + 1)
 
 
 def fresh_symbol(preferred: str, *taken: sp.Basic) -> sp.Symbol:
@@ -50,10 +63,25 @@ def replaced(node: sp.Basic, changes: Mapping[sp.Basic, sp.Basic]) -> sp.Expr:
 
 def at(expression: sp.Expr, x: sp.Symbol, point: sp.Expr) -> sp.Expr:
     """The expression with a point put in for x."""
-    if not any(_is_long(p.exp) for p in expression.atoms(sp.Pow)):
+    is_delicate = expression.has(sp.Derivative) or (point.is_number and expression.has(sp.Integral))
+    if not is_delicate and not any(_is_long(p.exp) for p in expression.atoms(sp.Pow)):
         return expression.xreplace({x: point})
+    if not expression.has(x):
+        return expression
+    if isinstance(expression, sp.Derivative) and x in expression.variables:
+        return expression.xreplace({x: point}) if point.is_Symbol else sp.Subs(expression, x, point)
+    if isinstance(expression, sp.Subs):
+        return expression.subs(x, point)
     parts = [at(argument, x, point) for argument in expression.args]
+    if isinstance(expression, sp.Function):
+        parts = [inert(part) for part in parts]
     return raised(*parts) if expression.is_Pow else expression.func(*parts)
+
+
+def inert(expression: sp.Expr) -> sp.Expr:
+    """The expression with each integral that has no parameters made inert."""
+    numbers = [node for node in expression.atoms(sp.Integral) if node.is_number]
+    return expression.xreplace({node: InertIntegral(*node.args) for node in numbers})
 
 
 def raised(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:

@@ -11,6 +11,7 @@ from sympy.core.function import AppliedUndef
 
 from derive.symbolic.algebra import Undecided
 from derive.symbolic.cases import Cases
+from derive.symbolic.fundamental import OnInterval
 from derive.symbolic.kinks import Interval, truth
 from derive.symbolic.signs import Signs, relation
 from derive.symbolic.special import to_hypergeometric
@@ -75,7 +76,10 @@ def cancels(expression: sp.Expr, point: Point, tolerance: sp.Float = TOLERANCE) 
 
     Integrals and undefined functions count as unknowns, and get arbitrary values.
     """
-    unknowns = sorted(expression.atoms(AppliedUndef, sp.Derivative, sp.Subs, sp.Integral), key=str)
+    unknowns = sorted(
+        expression.atoms(AppliedUndef, sp.Derivative, sp.Subs, sp.Integral, OnInterval),
+        key=sp.default_sort_key,
+    )
     generator = random.Random(1)
     arbitrary = {part: sp.Rational(generator.randrange(500, 1500), 991) for part in unknowns}
     value, scale = _value_and_scale(

@@ -1,11 +1,13 @@
 """Zeros that no rule finds, searched for on a grid."""
 
+import math
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any
 
 import mpmath
 import sympy as sp
+from sympy.printing.pycode import MpmathPrinter
 
 from derive.symbolic.identity import is_zero
 from derive.symbolic.periodic import at_phase
@@ -14,6 +16,9 @@ SCAN_POINTS = 600
 SCAN_DIGITS = 50
 MAX_BRACKETS = 40
 ROUNDED_DIGITS = 12
+BISECTIONS, TRISECTIONS = 60, 90  # that bring a cell down to the rounding of a double
+# Shares of the values at the edges of a cell. Above them it holds a jump or a pole, or a mere dip.
+NOT_A_JUMP, TOUCHES = 1e-3, 1e-11
 
 
 class Vanishes(sp.Function):
@@ -51,19 +56,22 @@ def scan(
     part: sp.Expr, x: sp.Symbol, span: Sequence[sp.Expr], centres: Sequence[sp.Expr]
 ) -> dict[sp.Expr, bool]:
     """The zeros seen nearest the centres, each with whether it is exact rather than rounded."""
-    function = sp.lambdify(x, part, "mpmath", dummify=True)
+    mp = mpmath.MPContext()  # its own, as other threads may rely on the global precision
+    mp.dps = SCAN_DIGITS
+    names = {name: getattr(mp, name) for name in dir(mp)}
+    printer = MpmathPrinter({"fully_qualified_modules": False, "allow_unknown_functions": True})
+    function = sp.lambdify(x, part, [names], printer=printer, dummify=True)
 
     def value(point: float) -> Any:
         try:
-            found = mpmath.mpmathify(function(mpmath.mpf(point)))
+            found = mp.convert(function(mp.mpf(point)))
         except (ArithmeticError, ValueError, TypeError):
-            return mpmath.nan
-        return mpmath.nan if mpmath.im(found) else mpmath.re(found)
+            return mp.nan
+        return mp.nan if mp.im(found) else mp.re(found)
 
     middles = [float(centre) for centre in centres]
-    with mpmath.workdps(SCAN_DIGITS):
-        brackets = _brackets(value, _grid(span, middles), middles)
-        seen = [zero for ends in brackets if (zero := _zero_between(value, *ends)) is not None]
+    brackets = _brackets(value, _grid(span, middles), middles)
+    seen = [zero for ends in brackets for zero in _zeros_between(value, *ends)]
     return dict(_named(part, x, zero, centres) for zero in seen)
 
 
@@ -74,11 +82,11 @@ def _grid(span: Sequence[sp.Expr], centres: list[float]) -> list[float]:
         for end, side in zip(span, (-1, 1), strict=True)
     )
     fractions = [(i + 0.5) / SCAN_POINTS for i in range(SCAN_POINTS)]
-    if mpmath.isfinite(unit := upper - lower):
+    if math.isfinite(unit := upper - lower):
         points = [lower + unit * fraction for fraction in fractions]
     else:
         unit = 1.0
-        points = [c + float(mpmath.sinh(10 * f - 5)) for c in {0, *centres} for f in fractions]
+        points = [c + math.sinh(10 * f - 5) for c in {0, *centres} for f in fractions]
     steps = [unit * 10 ** (n / 8 + 0.01) for n in (*range(-48, -16), *range(15, 33))]
     points += [c + side * step for c in centres for side in (-1, 1) for step in steps]
     return sorted({point for point in (*points, *centres) if lower <= point <= upper})
@@ -104,18 +112,23 @@ def _brackets(
     return [e for kind in (changes, minima) for e in sorted(kind, key=distance)[:MAX_BRACKETS]]
 
 
-def _zero_between(value: Callable[[float], Any], low: float, high: float) -> float | None:
+def _zeros_between(value: Callable[[float], Any], low: float, high: float) -> list[float]:
+    """Close in on a change of sign or on a dip. A dip that goes through 0 holds two zeros."""
     first, last = value(low), value(high)
-    for _ in range(60 if first * last < 0 else 90):
-        if first * last < 0:
+    crosses, (start, stop) = first * last < 0, (low, high)
+    for _ in range(BISECTIONS if crosses else TRISECTIONS):
+        if crosses:
             middle = (low + high) / 2
             low, high = (middle, high) if value(middle) * first > 0 else (low, middle)
-        else:
-            left, right = low + (high - low) / 3, high - (high - low) / 3
-            low, high = (low, right) if abs(value(left)) < abs(value(right)) else (left, high)
-    # A change of sign that is not through 0 is a jump or a pole.
-    allowed = 1e-3 if first * last < 0 else 1e-11
-    return low if abs(value(low)) <= allowed * (abs(first) + abs(last)) else None
+            continue
+        left, right = low + (high - low) / 3, high - (high - low) / 3
+        at_left, at_right = value(left), value(right)
+        if min(at_left * first, at_right * first) < 0 < first * last:
+            deep = left if at_left * first < 0 else right
+            return _zeros_between(value, start, deep) + _zeros_between(value, deep, stop)
+        low, high = (low, right) if abs(at_left) < abs(at_right) else (left, high)
+    allowed = NOT_A_JUMP if crosses else TOUCHES
+    return [low] if abs(value(low)) <= allowed * (abs(first) + abs(last)) else []
 
 
 def _named(

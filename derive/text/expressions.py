@@ -1,7 +1,7 @@
 """Turns whatever a user passes into exact SymPy, and matches symbols by name.
 
 Expressions that users see carry plain symbols, or the user's own, so that `sympy.Symbol("b")`
-finds b in them. Calculus needs real symbols: `real_symbols` gives the map there and back.
+finds b in them. Calculus needs real symbols: `RealSymbols` translates there and back.
 """
 
 import difflib
@@ -14,6 +14,7 @@ from typing import Any, TypeAlias
 import sympy as sp
 
 from derive.errors import InputError
+from derive.symbolic.substitution import replaced
 from derive.text.parser import parse
 
 # Text, a Python, NumPy or mpmath number, a SymPy object or a Result.
@@ -95,17 +96,37 @@ def unify(*expressions: sp.Basic) -> tuple[Any, ...]:
     return tuple(substitute(expression, chosen) for expression in expressions)
 
 
-def real_symbols(*expressions: sp.Basic) -> dict[sp.Symbol, sp.Symbol]:
-    """A real twin for each free symbol that is not known to be real."""
-    free = set().union(*(expression.free_symbols for expression in expressions))
-    return {s: sp.Symbol(s.name, real=True) for s in free if s.is_real is None}
+class RealSymbols:
+    """The way from the symbols of some expressions to real twins of them, and back.
+
+    Symbols of one name are one symbol: the first that carries assumptions, else the plain one.
+    """
+
+    def __init__(self, *expressions: sp.Basic) -> None:
+        self.by_name = symbols_by_name(*expressions)
+        self._inward: dict[sp.Basic, sp.Basic] = {}
+        self._outward: dict[sp.Basic, sp.Basic] = {}
+        for symbol in set().union(*(expression.free_symbols for expression in expressions)):
+            chosen = symbol if symbol.is_Dummy else self.by_name[symbol.name]
+            twin = type(chosen)(chosen.name, real=True) if chosen.is_real is None else chosen
+            if twin != symbol:
+                self._inward[symbol] = twin
+            if twin != chosen:
+                self._outward[twin] = chosen
+
+    def inward(self, expression: sp.Basic) -> Any:
+        """The expression in real symbols."""
+        return replaced(expression, self._inward)
+
+    def outward(self, expression: sp.Basic) -> Any:
+        """The expression in the user's symbols."""
+        return replaced(expression, self._outward)
 
 
 def derivative(expression: sp.Expr, *variables: sp.Basic, **options: Any) -> sp.Expr:
     """Differentiate with every symbol real, so that |x| gives sign(x)."""
-    real = real_symbols(expression, *variables)
-    result = expression.xreplace(real).diff(*(v.xreplace(real) for v in variables), **options)
-    return result.xreplace({twin: symbol for symbol, twin in real.items()})
+    real = RealSymbols(expression, *variables)
+    return real.outward(real.inward(expression).diff(*map(real.inward, variables), **options))
 
 
 def named_values(

@@ -13,10 +13,11 @@ from derive.core.result import Quantity, Requirement, Result
 from derive.core.steps import Step, Steps, equation
 from derive.errors import InputError, ModelError
 from derive.symbolic.algebra import factor, tidy
+from derive.symbolic.substitution import inert
 from derive.text.display import Summary, latex
 from derive.text.expressions import ExprLike, as_expr
 from derive.threshold import means
-from derive.threshold.combining import inert, side_by_side
+from derive.threshold.combining import side_by_side
 from derive.threshold.passage import at_point, spare_symbol
 
 if TYPE_CHECKING:

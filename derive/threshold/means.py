@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from derive.calculus.operators import ito_step
 from derive.core.result import Quantity, Result
-from derive.core.steps import Step, equation, ito_step
+from derive.core.steps import Step, equation
 from derive.diffusion.end_conditions import end_conditions
 from derive.diffusion.green import Green
 from derive.threshold.passage import Passage
@@ -22,7 +23,7 @@ def mean_time(problem: Threshold) -> Result:
     applied, mean_change = ito_step(problem.sde, T(passage.x))
     stated = equation(mean_change, -1)
     steps = [applied, Step("Take the mean: the time left falls by dt.", stated)]
-    ends = end_conditions(passage.setting, T, (0, 0))
+    ends = end_conditions(passage.setting, T)
     general = passage.result(
         T, lambda green, _: green.solution(sp.S.One), steps, ends.conditions, stated=stated
     )

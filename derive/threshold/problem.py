@@ -8,7 +8,6 @@ import sympy as sp
 
 from derive.core.points import is_in_order, model_with, parameters_of, read_points
 from derive.core.result import Result
-from derive.diffusion.conditioning import with_drift
 from derive.errors import InputError
 from derive.sde import SDE
 from derive.text.display import latex
@@ -94,7 +93,7 @@ class Threshold:
 
     def conditioned(self) -> SDE:
         """The SDE of the path after its last visit to the origin."""
-        return with_drift(self.sde, self.conditioned_drift().expr)
+        return self.sde.with_coefficients(self.conditioned_drift().expr, self.sde.noise)
 
     def mean_final_passage(self) -> Result:
         """⟨t_b - s_b⟩, the mean time from the last visit to the origin to the threshold."""

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import sympy as sp
 
+from derive.calculus.operators import differential_step
 from derive.core.result import Quantity, Result
-from derive.core.steps import Step, Steps, differential_step, equation
+from derive.core.steps import Step, Steps, equation
 from derive.diffusion.green import Green
 from derive.errors import ModelError
 from derive.sde import SDE
@@ -60,6 +61,7 @@ def tanaka(passage: Passage) -> Tanaka:
             "Apply Itô's formula to max(x, a), whose second derivative is a delta function.",
             sp.Max(x, a),
             change,
+            passage.sde.time,
         ),
         Step(
             "Integrate up to the passage: Tanaka's formula. Time at level y is L(y) dy, and "

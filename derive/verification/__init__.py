@@ -11,17 +11,15 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
-from derive.core.steps import equation
 from derive.symbolic.algebra import Undecided
 from derive.symbolic.cases import Cases, Impossible, explore, facts_from
 from derive.symbolic.kinks import holds_in, in_case
 from derive.symbolic.signs import relation
 from derive.symbolic.special import from_hypergeometric
-from derive.symbolic.substitution import replaced
 from derive.symbolic.witness import witnesses
 from derive.symbolic.zero_search import Vanishes
 from derive.text.display import plain
-from derive.text.expressions import real_symbols, symbols_by_name
+from derive.text.expressions import RealSymbols
 from derive.verification.claim import Claim, Disproved
 from derive.verification.proof import Proof
 
@@ -100,22 +98,21 @@ def _claim(result: Result) -> Claim:
     unknown, stated, conditions = result.unknown, result.equation, result.conditions + result.limits
     if result.general is not None:  # its equation is verified there; here, the value
         unknown, conditions = sp.Dummy(), ()
-        stated = equation(unknown, _general_value(result))
+        stated = sp.Eq(unknown, _general_value(result), evaluate=False)
     expr = sp.sympify(result.expr, strict=True)
     domain = [
         r.condition
         for r in result.requirements
         if not r.warns and not r.condition.has(sp.floor, Vanishes)
     ]
-    special = [condition for condition, _ in result.special_values]
+    special = [condition for condition, value in result.special_values if not value.has(unknown)]
+    # Where the formula may diverge instead, only numbers can tell.
+    domain += [~c for c, value in result.special_values if value.has(unknown) and c != sp.true]
     parts = (unknown, stated, result.integral, *conditions, *domain, expr)
-    chosen = symbols_by_name(*parts)
-    real = real_symbols(*chosen.values())
-    free = set().union(*(part.free_symbols for part in parts))
-    changes = {s: real.get(chosen[s.name], chosen[s.name]) for s in free}
+    real = RealSymbols(*parts)
 
     def inward(part: sp.Basic) -> sp.Expr:
-        return from_hypergeometric(replaced(part, changes))
+        return from_hypergeometric(real.inward(part))
 
     unknown = inward(unknown)
     is_function = isinstance(unknown, AppliedUndef) and all(a.is_Symbol for a in unknown.args)
@@ -148,7 +145,7 @@ def _localised(claim: Claim, cases: Cases) -> Claim:
         when, what = condition.args if isinstance(condition, sp.Implies) else (sp.true, condition)
         if holds_in(when, cases):
             conditions.append(what)
-    domain = tuple(cases.apply(c) for c in claim.domain if not c.has(sp.Integral))
+    domain = tuple(_in_case(c, cases) for c in claim.domain if not c.has(sp.Integral))
     if sp.false in domain:
         raise Impossible
     return claim._replace(
@@ -159,6 +156,16 @@ def _localised(claim: Claim, cases: Cases) -> Claim:
         domain=domain,
         special=tuple(map(cases.apply, claim.special)),
     )
+
+
+def _in_case(condition: sp.Basic, cases: Cases) -> sp.Basic:
+    """A comparison that this case leaves undefined does not hold."""
+    if isinstance(condition, sp.And | sp.Or):
+        return condition.func(*(_in_case(part, cases) for part in condition.args))
+    try:
+        return cases.apply(condition)
+    except TypeError:
+        return sp.false
 
 
 def _with_sides(condition: sp.Basic, change: Callable[[sp.Basic], sp.Expr]) -> sp.Basic:

@@ -9,10 +9,10 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from derive.symbolic.algebra import Undecided, expand, factor, merge_powers
+from derive.symbolic.fundamental import FundamentalSolution, OnInterval
 from derive.symbolic.integration import value_at
 from derive.symbolic.kinks import LINE, Interval, smooth, truth
 from derive.symbolic.landmarks import switches
-from derive.symbolic.laplace_solution import LaplaceSolution
 from derive.symbolic.substitution import at
 from derive.symbolic.witness import Point, Witnessed, numeric_sign
 from derive.symbolic.zeros import zeros
@@ -93,9 +93,9 @@ class LocalForms:
         if self.claim.variable is not None:
             for node in expression.atoms(AppliedUndef):
                 if node.func == unknown.func:
-                    changes[node] = formula.xreplace(
-                        dict(zip(unknown.args, node.args, strict=True))
-                    )
+                    is_fixed = node.args[0].free_symbols <= set(self.cases.point)
+                    there = self.derivative(0, node.args[0]) if is_fixed else formula
+                    changes[node] = there.xreplace(dict(zip(unknown.args, node.args, strict=True)))
             for node in expression.atoms(sp.Derivative):
                 if node.expr == unknown and set(node.variables) == {self.x}:
                     changes[node] = self.derivative(node.derivative_count, place)
@@ -106,16 +106,17 @@ class LocalForms:
         return self.near(value, place)
 
     def side_value(self, formula: sp.Expr, end: sp.Expr, inward: int) -> sp.Expr:
-        if solved := formula.atoms(LaplaceSolution):  # known at an end only by its definition
-            stated = {node: node.stated_at(node.args[1], end) for node in solved}
-            formula = formula.xreplace({k: v for k, v in stated.items() if v is not None})
-        if not formula.has(Primitive, LaplaceSolution):
+        for node in formula.atoms(FundamentalSolution):  # known at an end only by its definition
+            own = node.sides[0]
+            if (own.point, node.args[-1]) == (end, self.x) and (own.value, own.slope)[
+                node.order
+            ] == 0:
+                formula = formula.xreplace({node: sp.S.Zero})
+        if not formula.has(Primitive, OnInterval):
             return value_at(formula, self.x, end, inward, self.cases)
         for form in (formula, merge_powers(expand(formula)), merge_powers(factor(formula))):
             value = at(form, self.x, end)
-            bare = value.xreplace(
-                {node: sp.Dummy() for node in value.atoms(Primitive, LaplaceSolution)}
-            )
+            bare = value.xreplace({node: sp.Dummy() for node in value.atoms(Primitive, OnInterval)})
             zero_base = any(power.base == 0 for power in bare.atoms(sp.Pow))
             if not zero_base and not bare.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds):
                 return value

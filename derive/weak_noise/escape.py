@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 
 from derive.calculus.real_model import RealModel, rewritten
+from derive.core.boundary import Ends
+from derive.core.model import Model
 from derive.core.result import Quantity, Requirement, Result
 from derive.core.steps import Step, Steps, equation
 from derive.errors import ModelError
@@ -22,10 +24,6 @@ from derive.weak_noise.landscape import slopes
 from derive.weak_noise.laplace_method import Escape
 from derive.weak_noise.regime import LEAST_BARRIER, is_weak
 
-if TYPE_CHECKING:
-    from derive.exit import Exit
-    from derive.sde import SDE
-
 
 class Asymptote(NamedTuple):
     """One case of the parameters. The formulas are Piecewise in the start."""
@@ -36,20 +34,21 @@ class Asymptote(NamedTuple):
     steps: list[Step]
 
 
-def weak_noise_mean_time(problem: Exit) -> Result:
+def weak_noise_mean_time(sde: Model, ends: Ends, quantity: Quantity) -> Result:
     """The leading term of the mean exit time as the noise tends to zero, with its prefactor."""
-    _require_stationary(problem.sde, "weak_noise_mean_time", problem.lower, problem.upper)
-    real = RealModel(problem.sde, problem.lower, problem.upper)
+    points = [end.point for end in ends]
+    _require_stationary(sde, "weak_noise_mean_time", *points)
+    real = RealModel(sde, *points)
     sde, x = real.sde, real.states[0]
     unsigned = {s for s in sde.parameters if not (s.is_nonnegative or s.is_nonpositive)}
     scales = factor(sde.drift).as_independent(x, as_Add=False)[0].as_coeff_Mul()[1]
     factors = {part.as_base_exp()[0] for part in sp.Mul.make_args(scales)} | sde.noise.free_symbols
     try:
-        return _assuming(unsigned & factors, real, problem)
+        return _assuming(unsigned & factors, real, ends, quantity)
     except Undecided:
         pass
     try:
-        return _assuming(unsigned, real, problem)
+        return _assuming(unsigned, real, ends, quantity)
     except Undecided:
         raise ModelError(
             "Cannot find the wells and barriers of this model, or one of them is too singular for "
@@ -57,7 +56,9 @@ def weak_noise_mean_time(problem: Exit) -> Result:
         ) from None
 
 
-def _assuming(positive: set[sp.Symbol], real: RealModel, problem: Exit) -> Result:
+def _assuming(
+    positive: set[sp.Symbol], real: RealModel, boundaries: Ends, quantity: Quantity
+) -> Result:
     twins = {s: sp.Symbol(s.name, positive=True) for s in sorted(positive, key=str)}
     x, model = real.states[0], sp.Tuple(real.sde.drift, real.sde.noise, *real.given).xreplace(twins)
 
@@ -65,7 +66,7 @@ def _assuming(positive: set[sp.Symbol], real: RealModel, problem: Exit) -> Resul
         drift, noise, *ends = cases.apply(model)
         try:
             return _asymptote(
-                Escape(slopes(drift, noise, x, Interval(*ends), cases), problem.reflecting, cases)
+                Escape(slopes(drift, noise, x, Interval(*ends), cases), boundaries, cases)
             )
         except Undecided:
             return None
@@ -95,7 +96,7 @@ def _assuming(positive: set[sp.Symbol], real: RealModel, problem: Exit) -> Resul
         steps=Steps(
             [*found[0][1].steps, Step("Evaluate the integrals.", equation(unknown, value))]
         ),
-        quantity=Quantity(problem, "mean_time"),
+        quantity=quantity,
     )
     plain = {twin: real.back(symbol) for symbol, twin in twins.items()}
     return rewritten(result, lambda formula: real.back(formula.xreplace(plain)))
@@ -182,7 +183,7 @@ def _by_start(escape: Escape, times: dict[float, sp.Expr]) -> sp.Expr:
     return sp.Piecewise(*points, *stretches, (times[last], True))
 
 
-def _require_stationary(sde: SDE, purpose: str, *ends: sp.Expr) -> None:
+def _require_stationary(sde: Model, purpose: str, *ends: sp.Expr) -> None:
     sde.require_scalar(purpose)
     if sp.Tuple(sde.drift, sde.noise, *ends).has(sde.time):
         raise ModelError(
@@ -193,7 +194,7 @@ def _require_stationary(sde: SDE, purpose: str, *ends: sp.Expr) -> None:
         raise ModelError(f"{purpose} needs some noise. Give it as a symbol, such as eps.")
 
 
-def kramers_rate(sde: SDE, well: ExprLike, barrier: ExprLike, to_top: bool) -> Result:
+def kramers_rate(sde: Model, well: ExprLike, barrier: ExprLike, to_top: bool) -> Result:
     """The rate of escape from a well over a barrier, or of arrival at its top."""
     _require_stationary(sde, "kramers_rate")
     real = RealModel(sde, as_expr(well, "the well"), as_expr(barrier, "the barrier"))

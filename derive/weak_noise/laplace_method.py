@@ -13,6 +13,7 @@ from itertools import pairwise
 
 import sympy as sp
 
+from derive.core.boundary import Ends
 from derive.symbolic.algebra import Undecided, tidy
 from derive.symbolic.asymptotics import tail
 from derive.symbolic.cases import Cases
@@ -23,22 +24,24 @@ from derive.weak_noise.landscape import Slope
 class Escape:
     """The wells and peaks of one landscape. `shapes` maps each local integral to its value."""
 
-    def __init__(self, slopes: list[Slope], reflecting: str | None, cases: Cases) -> None:
+    def __init__(self, slopes: list[Slope], boundaries: Ends, cases: Cases) -> None:
         self.slopes, self.cases, self.x = slopes, cases, slopes[0].x
         self.marks = [slopes[0].span.lower, *(slope.span.upper for slope in slopes)]
         self.shapes: dict[sp.Expr, sp.Expr] = {}
         self._rises: dict[tuple[sp.Expr, sp.Expr], sp.Expr] = {}
-        ends = {"lower": (self.marks[0], slopes[0]), "upper": (self.marks[-1], slopes[-1])}
-        self.walls = [end for side, (end, _) in ends.items() if side == reflecting]
-        self.remote = [end for end, slope in ends.values() if self._is_remote(end, slope)]
-        self.exits = [end for end, _ in ends.values() if end not in self.walls + self.remote]
+        ends = [(self.marks[0], slopes[0]), (self.marks[-1], slopes[-1])]
+        self.walls = [
+            end for (end, _), kind in zip(ends, boundaries, strict=True) if not kind.lets_out
+        ]
+        self.remote = [end for end, slope in ends if self._is_remote(end, slope)]
+        self.exits = [end for end, _ in ends if end not in self.walls + self.remote]
         turns = [left.span.upper for left, right in pairwise(slopes) if left.flow != right.flow]
         # Each is one side of a peak or a well.
         self.peaks = [slope for slope in slopes if slope.top in turns + self.exits]
         self.wells = [slope for slope in slopes if slope.bottom in turns + self.walls]
         self.is_endless = not self.exits or any(
             end == slope.bottom and end.is_infinite and self.diverges(1 / slope.drift, slope, end)
-            for end, slope in ends.values()
+            for end, slope in ends
         )
 
     def diverges(self, integrand: sp.Expr, slope: Slope, end: sp.Expr) -> bool:

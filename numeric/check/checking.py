@@ -68,7 +68,7 @@ def check(
     given = _read_values(results, values, params)
     t_max = read_time_limit(t_max, given)
 
-    legs: dict[Any, Any] = {}
+    ensembles: dict[Any, Any] = {}
     outcomes: list[Case | Check] = []
     for each, estimator in zip(results, estimators, strict=True):
         name, claims = str(each.unknown), _claims(each, given)
@@ -77,7 +77,7 @@ def check(
                 raise Inconclusive(
                     "The formula's value is not finite, which no simulation confirms."
                 )
-            subject = Subject(each, each.quantity.problem, given, t_max, legs)
+            subject = Subject(each, each.quantity.problem, given, t_max, ensembles)
             measure = estimator(subject, *each.quantity.arguments)
         except Inconclusive as why:
             outcomes.append(

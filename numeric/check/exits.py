@@ -11,8 +11,8 @@ from codegen.kernel.observers import Cost, Occupation
 from derive.exit import Exit
 from derive.text.expressions import substitute
 from numeric.check.experiment import (
+    Ensemble,
     Inconclusive,
-    Leg,
     Measure,
     Outputs,
     Subject,
@@ -25,10 +25,10 @@ from numeric.simulation.course import Course
 _FORGOTTEN = 25.0  # exp(-s t) no longer counts once s t is this large
 
 
-def _leg(subject: Subject, span: float = math.inf) -> Leg:
+def _ensemble(subject: Subject, span: float = math.inf) -> Ensemble:
     exit = subject.problem
     x0 = subject.number(exit.sde.state, "the start")
-    return subject.leg(exit.sde, x0, exit.lower, exit.upper, exit.reflecting, span)
+    return subject.ensemble(exit.sde, x0, *exit.ends, span=span)
 
 
 def _powers(orders: tuple[float, ...], paths: Outputs) -> list[np.ndarray]:
@@ -38,12 +38,12 @@ def _powers(orders: tuple[float, ...], paths: Outputs) -> list[np.ndarray]:
 @estimator(Exit, "mean_time")
 @estimator(Exit, "time_moment")
 def _time_moment(subject: Subject, order: sp.Expr = sp.S.One) -> Measure:
-    return Measure((_leg(subject),), partial(_powers, (subject.number(order, "the order"),)))
+    return Measure((_ensemble(subject),), partial(_powers, (subject.number(order, "the order"),)))
 
 
 @estimator(Exit, "time_variance")
 def _time_variance(subject: Subject) -> Measure:
-    return Measure((_leg(subject),), partial(_powers, (1, 2)), variance)
+    return Measure((_ensemble(subject),), partial(_powers, (1, 2)), variance)
 
 
 def _tends_up(paths: Outputs) -> list[np.ndarray]:
@@ -54,14 +54,14 @@ def _stopped(paths: Outputs) -> np.ndarray:
     return paths["stopped"]
 
 
-def upward_probability(leg: Leg) -> Measure:
+def upward_probability(ensemble: Ensemble) -> Measure:
     """The probability of leaving at the upper end, or of tending to it."""
-    return Measure((leg,), _tends_up, slack=_stopped, is_probability=True)
+    return Measure((ensemble,), _tends_up, slack=_stopped, is_probability=True)
 
 
 @estimator(Exit, "hit_probability")
 def _hit_probability(subject: Subject) -> Measure:
-    return upward_probability(_leg(subject))
+    return upward_probability(_ensemble(subject))
 
 
 def _time_if_up(paths: Outputs) -> list[np.ndarray]:
@@ -71,16 +71,16 @@ def _time_if_up(paths: Outputs) -> list[np.ndarray]:
 
 @estimator(Exit, "conditional_mean_time")
 def _conditional_mean_time(subject: Subject) -> Measure:
-    leg = _leg(subject)
+    ensemble = _ensemble(subject)
     if (
-        leg.x0 == subject.number(subject.problem.lower, "the lower end")
-        and leg.survey().start_status
+        ensemble.x0 == subject.number(subject.problem.lower, "the lower end")
+        and ensemble.survey().start_status
     ):
         raise Inconclusive(
             "From a start on the lower end the formula is a limit, and no path leaves at the top. "
             "Start inside the interval."
         )
-    return Measure((leg,), _time_if_up, ratio)
+    return Measure((ensemble,), _time_if_up, ratio)
 
 
 def _discounted(s: float, paths: Outputs) -> list[np.ndarray]:
@@ -94,8 +94,8 @@ def _discounted_slack(s: float, paths: Outputs) -> np.ndarray:
 @estimator(Exit, "laplace_transform")
 def _laplace_transform(subject: Subject, variable: sp.Expr) -> Measure:
     s = subject.number(variable, "s")
-    leg = _leg(subject, _FORGOTTEN / s if s > 0 else math.inf)
-    return Measure((leg,), partial(_discounted, s), slack=partial(_discounted_slack, s))
+    ensemble = _ensemble(subject, _FORGOTTEN / s if s > 0 else math.inf)
+    return Measure((ensemble,), partial(_discounted, s), slack=partial(_discounted_slack, s))
 
 
 def _cost(name: str, paths: Outputs) -> list[np.ndarray]:
@@ -105,19 +105,19 @@ def _cost(name: str, paths: Outputs) -> list[np.ndarray]:
 
 @estimator(Exit, "mean_cost")
 def _mean_cost(subject: Subject, rate: sp.Expr) -> Measure:
-    leg = _leg(subject)
-    name = leg.new_name()
-    rate = substitute(rate, {variable.name: variable for variable in leg.model.variables})
-    leg.watch(Cost(name, leg.model.formulas.shape(rate)), {name: 1})
-    return Measure((leg,), partial(_cost, name))
+    ensemble = _ensemble(subject)
+    name = ensemble.new_name()
+    rate = substitute(rate, {variable.name: variable for variable in ensemble.model.variables})
+    ensemble.watch(Cost(name, ensemble.model.formulas.shape(rate)), {name: 1})
+    return Measure((ensemble,), partial(_cost, name))
 
 
-def watch_level(leg: Leg, level: float) -> str:
-    """Have a leg record its occupation density at a level. Returns the name of the output."""
-    model, name, course = leg.model, leg.new_name(), leg.survey()
+def watch_level(ensemble: Ensemble, level: float) -> str:
+    """Have an ensemble record its occupation density at a level. Returns the name of the output."""
+    model, name, course = ensemble.model, ensemble.new_name(), ensemble.survey()
     lower, upper = course.ends
     if not (lower.position <= level <= upper.position and math.isfinite(level)):
-        leg.watch(Observer(), {name: 1})  # which stays zero
+        ensemble.watch(Observer(), {name: 1})  # which stays zero
         return name
     for end in course.ends:
         if level == end.position and end.kind in (Kind.SINGULAR, Kind.NATURAL):
@@ -130,7 +130,7 @@ def watch_level(leg: Leg, level: float) -> str:
             "The noise jumps at the level, and so does the occupation density. "
             "Choose a level to one side."
         )
-    leg.landmarks.append(level)
+    ensemble.landmarks.append(level)
 
     def inputs(course: Course, dt: float) -> dict[str, float]:
         # The bridge takes the drift to be steady across a step. That fails where it jumps, and
@@ -143,7 +143,7 @@ def watch_level(leg: Leg, level: float) -> str:
         shortest = np.fmin(dt, model.travel_time(level, gap / 5))
         return {f"{name}.level": level, f"{name}.dt": float(shortest)}
 
-    leg.watch(Occupation(name), {name: 1}, inputs)
+    ensemble.watch(Occupation(name), {name: 1}, inputs)
     return name
 
 
@@ -154,5 +154,7 @@ def output(name: str, paths: Outputs) -> list[np.ndarray]:
 
 @estimator(Exit, "mean_local_time")
 def _mean_local_time(subject: Subject, level: sp.Expr) -> Measure:
-    leg = _leg(subject)
-    return Measure((leg,), partial(output, watch_level(leg, subject.number(level, "the level"))))
+    ensemble = _ensemble(subject)
+    return Measure(
+        (ensemble,), partial(output, watch_level(ensemble, subject.number(level, "the level")))
+    )

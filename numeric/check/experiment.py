@@ -2,7 +2,7 @@
 
 To make a quantity checkable, register a function with `@estimator(ProblemType, "method_name")`
 in a module that `checking.ESTIMATOR_MODULES` lists. It takes the `Subject` and the quantity's
-arguments, asks for the legs it needs, and returns a `Measure`.
+arguments, asks for the ensembles it needs, and returns a `Measure`.
 """
 
 import math
@@ -15,16 +15,17 @@ import numpy as np
 import sympy as sp
 
 from codegen.kernel.design import Observer
+from derive.core.boundary import Ends, as_boundary
 from derive.core.result import Result
 from derive.sde import SDE
-from derive.text.expressions import ExprLike, as_expr, as_float
+from derive.text.expressions import ExprLike, as_float
 from numeric.simulation.course import Course
 from numeric.simulation.edges import End
 from numeric.simulation.job import Job
-from numeric.simulation.model import Model
+from numeric.simulation.kernel_model import KernelModel
 from numeric.simulation.settings import Settings
 
-# A leg's outputs, a row a path: those of its job, `time` and `side` as in `simulate_exit`, and
+# An ensemble's outputs, a row a path: those of its job, `time` and `side` as in `simulate_exit`, and
 # `stopped`, which marks the paths whose fate is unknown. Outputs of one column are flat.
 Outputs: TypeAlias = Mapping[str, np.ndarray]
 Inputs: TypeAlias = Callable[[Course, float], Mapping[str, Any]]  # of the course and its step
@@ -34,19 +35,18 @@ class Inconclusive(Exception):
     """Raised by an estimator, with the reason, where simulation cannot test the formula."""
 
 
-class Leg:
-    """Paths from one start until they leave one interval. Measures that can, share a leg."""
+class Ensemble:
+    """Paths from one start until they leave one interval. Measures that can, share an ensemble."""
 
     def __init__(
         self,
-        model: Model,
+        model: KernelModel,
         x0: float,
-        ends: tuple[sp.Expr, sp.Expr],
-        reflecting: str | None,
+        ends: Ends,
         span: float,
     ) -> None:
         self.model, self.x0, self.ends = model, x0, ends
-        self.reflecting, self.span = reflecting, span
+        self.span = span
         self.step_cost = 1.0  # in ordinary steps; an estimator with a dear observer raises it
         self.landmarks: list[float] = []
         self._observers: list[Observer] = []
@@ -54,7 +54,7 @@ class Leg:
         self._inputs: list[Inputs] = []
 
     def new_name(self) -> str:
-        """A name for an output that no other observer of this leg has."""
+        """A name for an output that no other observer of this ensemble has."""
         return f"output.{len(self._outputs)}"
 
     def watch(
@@ -69,9 +69,7 @@ class Leg:
     def survey(self) -> Course:
         """The course, with the landmarks so far."""
         marks = tuple(self.landmarks)
-        return Course(
-            self.model, self.x0, self.ends, self.reflecting, span=self.span, landmarks=marks
-        )
+        return Course(self.model, self.x0, self.ends, span=self.span, landmarks=marks)
 
     course = cached_property(survey)
 
@@ -110,19 +108,19 @@ def variance(means: np.ndarray) -> float:
     return float(means[1] - means[0] ** 2)
 
 
-def _unbounded(*legs: Outputs) -> np.ndarray:
-    return np.where(np.any([leg["stopped"] for leg in legs], axis=0), math.inf, 0.0)
+def _unbounded(*ensembles: Outputs) -> np.ndarray:
+    return np.where(np.any([ensemble["stopped"] for ensemble in ensembles], axis=0), math.inf, 0.0)
 
 
 @dataclass(frozen=True)
 class Measure:
     """An estimate: a `statistic` of the means of some `columns`, which have a value a path.
 
-    `columns` and `slack` take the outputs of each leg, and run on the workers, so they must
+    `columns` and `slack` take the outputs of each ensemble, and run on the workers, so they must
     pickle: use module-level functions and `functools.partial`.
     """
 
-    legs: tuple[Leg, ...]
+    ensembles: tuple[Ensemble, ...]
     columns: Callable[..., Sequence[np.ndarray]]
     statistic: Callable[[np.ndarray], float] = _only
     slack: Callable[..., np.ndarray] = _unbounded  # the most that stopping a path changed its value
@@ -140,26 +138,25 @@ class Subject:
     problem: Any
     values: Mapping[str, sp.Expr]
     t_max: float
-    _legs: dict[Any, Leg]  # shared by the Results that are checked together
+    _ensembles: dict[Any, Ensemble]  # shared by the Results that are checked together
 
     def number(self, value: ExprLike, what: str) -> float:
         """An argument of the quantity, an end or the start, as a number."""
         return as_float(value, what, self.values)
 
-    def leg(
+    def ensemble(
         self,
         sde: SDE,
         x0: float,
         lower: ExprLike,
         upper: ExprLike,
-        reflecting: str | None = None,
         span: float = math.inf,
-    ) -> Leg:
+    ) -> Ensemble:
         """The paths of an SDE from x0 until they leave an interval, or `span` is over."""
-        key = x0, (as_expr(lower), as_expr(upper)), reflecting, min(span, self.t_max)
-        if (sde, key) not in self._legs:
-            self._legs[sde, key] = Leg(Model(sde, self.values), *key)
-        return self._legs[sde, key]
+        key = x0, (as_boundary(lower), as_boundary(upper)), min(span, self.t_max)
+        if (sde, key) not in self._ensembles:
+            self._ensembles[sde, key] = Ensemble(KernelModel(sde, self.values), *key)
+        return self._ensembles[sde, key]
 
 
 ESTIMATORS: dict[tuple[type, str], Callable[..., Measure]] = {}

@@ -9,11 +9,12 @@ import sympy as sp
 
 from codegen.functions.function import vectorize
 from codegen.kernel.design import Status
+from derive.core.boundary import Absorbing
 from derive.sde import SDE
 from derive.text.expressions import substitute
 from numeric.check.experiment import (
+    Ensemble,
     Inconclusive,
-    Leg,
     Measure,
     Outputs,
     Subject,
@@ -23,16 +24,16 @@ from numeric.check.experiment import (
 from numeric.simulation.course import Course
 from numeric.simulation.edges import End
 from numeric.simulation.job import Job
-from numeric.simulation.model import Model
+from numeric.simulation.kernel_model import KernelModel
 from numeric.simulation.settings import Settings
 from numeric.simulation.systems import system_job
 
 
-class FreeLeg(Leg):
+class FreeEnsemble(Ensemble):
     """Paths of an SDE or a system that run for a fixed time, with no ends to leave by."""
 
-    def __init__(self, model: Model, start: list[float], span: float) -> None:
-        super().__init__(model, start[0], (-sp.oo, sp.oo), None, span)
+    def __init__(self, model: KernelModel, start: list[float], span: float) -> None:
+        super().__init__(model, start[0], (Absorbing(-sp.oo), Absorbing(sp.oo)), span)
         self._start = start
 
     @property
@@ -62,15 +63,15 @@ def _cut_short(paths: Outputs) -> np.ndarray:
 
 def _moments(
     subject: Subject, order: int, function: sp.Expr, t0: sp.Expr, start: Sequence[sp.Expr]
-) -> tuple[tuple[Leg], Callable[[Outputs], list[np.ndarray]]]:
+) -> tuple[tuple[Ensemble], Callable[[Outputs], list[np.ndarray]]]:
     sde = subject.problem
-    model = Model(sde, subject.values, subject.number(t0, "the starting time"))
+    model = KernelModel(sde, subject.values, subject.number(t0, "the starting time"))
     span = subject.number(sde.time, "the time") - model.t0
     if not 0 < span < math.inf:
         raise Inconclusive("Paths can be run only to a finite time after the start. Choose one.")
-    leg = FreeLeg(model, [subject.number(x0, "the start") for x0 in start], span)
+    ensemble = FreeEnsemble(model, [subject.number(x0, "the start") for x0 in start], span)
     at_end = substitute(function, model.values | {sde.time.name: subject.values[sde.time.name]})
-    return (leg,), partial(_powers, vectorize(sde.states, at_end), order)
+    return (ensemble,), partial(_powers, vectorize(sde.states, at_end), order)
 
 
 @estimator(SDE, "mean")

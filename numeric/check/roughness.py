@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from codegen.kernel.level_observers import FineProfile
-from numeric.check.experiment import Inconclusive, Leg, Measure, Outputs
-from numeric.simulation.model import Model
+from numeric.check.experiment import Ensemble, Inconclusive, Measure, Outputs
+from numeric.model.coefficients import Model
 from numeric.simulation.scales import interior
 from numeric.threshold import levels
 
@@ -35,24 +35,27 @@ class Increments(NamedTuple):
     source: np.ndarray
 
 
-def measure(leg: Leg, level: float) -> Measure:
-    """The mean quadratic variation from a level up to the upper end of a leg."""
-    lower, upper = (end.position for end in leg.survey().ends)
+def measure(ensemble: Ensemble, level: float) -> Measure:
+    """The mean quadratic variation from a level up to the upper end of an ensemble."""
+    lower, upper = (end.position for end in ensemble.survey().ends)
     if not lower < level < upper:
         raise Inconclusive("The level is an end of the path's range. Choose one inside it.")
-    nodes, name = grid(leg.model, level, upper), leg.new_name()
+    nodes, name = grid(ensemble.model, level, upper), ensemble.new_name()
     marks = levels.with_sentinels(nodes[:-1])
-    inputs = levels.profile_inputs(name, marks, marks, leg.x0) | {
+    inputs = levels.profile_inputs(name, marks, marks, ensemble.x0) | {
         f"{name}.first": level,
         f"{name}.spacing": nodes[1] - nodes[0],
         f"{name}.last": nodes[-1] - nodes[-2],
         "longest dt": math.inf,
     }
-    leg.landmarks.append(level)
-    leg.step_cost = max(leg.step_cost, _COST)
-    leg.watch(FineProfile(name), {name: len(marks)}, lambda *_: inputs)
-    cells = {stride: increments(leg.model, nodes[::stride], leg.x0) for stride in _EXTRAPOLATION}
-    return Measure((leg,), partial(_extrapolated, name, cells), floor=_FLOOR)
+    ensemble.landmarks.append(level)
+    ensemble.step_cost = max(ensemble.step_cost, _COST)
+    ensemble.watch(FineProfile(name), {name: len(marks)}, lambda *_: inputs)
+    cells = {
+        stride: increments(ensemble.model, nodes[::stride], ensemble.x0)
+        for stride in _EXTRAPOLATION
+    }
+    return Measure((ensemble,), partial(_extrapolated, name, cells), floor=_FLOOR)
 
 
 def grid(model: Model, low: float, high: float) -> np.ndarray:

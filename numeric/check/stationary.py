@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from codegen.functions.function import evaluate
+from derive.core.boundary import Reflecting
 from derive.sde import SDE
 from numeric.check.exits import upward_probability, watch_level
 from numeric.check.experiment import Inconclusive, Measure, Outputs, Subject, estimator, ratio
@@ -21,7 +22,7 @@ def _box(subject: Subject, lower: sp.Expr = -sp.oo, upper: sp.Expr = sp.oo) -> l
     x = subject.number(sde.state, "the point")
     if not math.isfinite(x):
         raise Inconclusive("Paths cannot be watched at infinity. Choose a finite point.")
-    course = subject.leg(sde, x, lower, upper).survey()
+    course = subject.ensemble(sde, x, lower, upper).survey()
     least, most = (end.position for end in course.ends)
     if any(x == end.position and end.probe for end in course.ends):
         raise Inconclusive("The point is a singular end. Choose a point inside the interval.")
@@ -41,24 +42,26 @@ def _scale(subject: Subject) -> Measure:
         f"the probability of reaching {b:.4g} before {a:.4g}, "
         "which fixes a scale function up to a factor and a shift"
     )
-    measure = upward_probability(subject.leg(subject.problem, x, a, b))
+    measure = upward_probability(subject.ensemble(subject.problem, x, a, b))
     return replace(measure, instead=(compared, probability))
 
 
-def _totals(names: list[str], *legs: Outputs) -> list[np.ndarray]:
-    occupation = np.sum([paths[name] for name, paths in zip(names, legs, strict=True)], axis=0)
-    return [occupation, np.sum([paths["time"] for paths in legs], axis=0)]
+def _totals(names: list[str], *ensembles: Outputs) -> list[np.ndarray]:
+    occupation = np.sum([paths[name] for name, paths in zip(names, ensembles, strict=True)], axis=0)
+    return [occupation, np.sum([paths["time"] for paths in ensembles], axis=0)]
 
 
 def _round_trip(
     subject: Subject, x: float, a: float, b: float, walls: tuple[sp.Expr | float, ...]
 ) -> Measure:
     """Occupation density at x, and duration, of a trip from a to b and back between two walls."""
-    legs = (
-        subject.leg(subject.problem, a, walls[0], b, "lower"),
-        subject.leg(subject.problem, b, a, walls[1], "upper"),
+    ensembles = (
+        subject.ensemble(subject.problem, a, Reflecting(walls[0]), b),
+        subject.ensemble(subject.problem, b, a, Reflecting(walls[1])),
     )
-    return Measure(legs, partial(_totals, [watch_level(leg, x) for leg in legs]), ratio)
+    return Measure(
+        ensembles, partial(_totals, [watch_level(ensemble, x) for ensemble in ensembles]), ratio
+    )
 
 
 @estimator(SDE, "speed")

@@ -20,7 +20,7 @@ BLOCK = 256  # paths are summed in blocks, and the blocks in order, whatever the
 
 
 class _Recipe(NamedTuple):
-    legs: list[int]
+    ensembles: list[int]
     columns: Callable[..., Sequence[np.ndarray]]
     slack: Callable[..., np.ndarray]
     centre: np.ndarray | float  # near the mean, so that squares about it do not cancel
@@ -36,15 +36,15 @@ def _blocks(rows: Sequence[np.ndarray]) -> np.ndarray:
 class _Task:
     """Runs on a worker, and returns sums by block and maxima: first the run's, then a measure's."""
 
-    legs: list[tuple[Job, Sequence[End], float]]
+    ensembles: list[tuple[Job, Sequence[End], float]]
     recipes: list[_Recipe]
     offset: int = 0
 
     def __call__(
         self, first: int, count: int, interrupt: np.ndarray
     ) -> list[tuple[np.ndarray, np.ndarray]]:
-        legs = []
-        for job, ends, span in self.legs:
+        ensembles = []
+        for job, ends, span in self.ensembles:
             arrays = job(self.offset + first, count, interrupt)
             paths = {name: a[:, 0] if a.shape[1] == 1 else a for name, a in arrays.items()}
             paths["time"], paths["side"] = exits(ends, span, arrays)
@@ -53,12 +53,12 @@ class _Task:
                 paths["stopped"] |= (paths["status"] == Status.TIME_UP) | (
                     (paths["side"] == 0) & (paths["time"] == span) & math.isfinite(span)
                 )
-            legs.append(paths)
-        steps = np.sum([paths["steps"] for paths in legs], axis=0)
+            ensembles.append(paths)
+        steps = np.sum([paths["steps"] for paths in ensembles], axis=0)
         parts = [(_blocks([steps]), steps.max(keepdims=True))]
         with np.errstate(all="ignore"):
             for recipe in self.recipes:
-                own = [legs[index] for index in recipe.legs]
+                own = [ensembles[index] for index in recipe.ensembles]
                 values = (np.array(recipe.columns(*own), dtype=float).T - recipe.centre).T
                 products = [a * b for a in values for b in values]
                 stopped, blown = (
@@ -70,7 +70,7 @@ class _Task:
         return parts
 
 
-class Estimate(NamedTuple):
+class SampleMean(NamedTuple):
     """A measure at one step size."""
 
     value: float
@@ -95,26 +95,38 @@ class Tally:
         centres: Sequence[np.ndarray | float],
     ) -> None:
         self._measures, self._settings = measures, settings
-        legs = list(dict.fromkeys(leg for measure in measures for leg in measure.legs))
+        ensembles = list(
+            dict.fromkeys(ensemble for measure in measures for ensemble in measure.ensembles)
+        )
         jobs = [
-            leg.job(settings, halvings, 1 + 64 * index + halvings % 64, max_steps)
-            for index, leg in enumerate(legs)
+            ensemble.job(settings, halvings, 1 + 64 * index + halvings % 64, max_steps)
+            for index, ensemble in enumerate(ensembles)
         ]
         for job in jobs:
             job.compile()
         self._task = _Task(
-            [(job, leg.surveyed_ends, leg.span) for job, leg in zip(jobs, legs, strict=True)],
             [
-                _Recipe([legs.index(leg) for leg in m.legs], m.columns, m.slack, centre)
+                (job, ensemble.surveyed_ends, ensemble.span)
+                for job, ensemble in zip(jobs, ensembles, strict=True)
+            ],
+            [
+                _Recipe(
+                    [ensembles.index(ensemble) for ensemble in m.ensembles],
+                    m.columns,
+                    m.slack,
+                    centre,
+                )
                 for m, centre in zip(measures, centres, strict=True)
             ],
         )
-        self.dts = [jobs[legs.index(measure.legs[0])].inputs["dt"] for measure in measures]
+        self.dts = [
+            jobs[ensembles.index(measure.ensembles[0])].inputs["dt"] for measure in measures
+        ]
         dear = any(
-            Kind.SINGULAR in job.design.kinds or leg.model.formulas.tables
-            for job, leg in zip(jobs, legs, strict=True)
+            Kind.SINGULAR in job.design.kinds or ensemble.model.formulas.tables
+            for job, ensemble in zip(jobs, ensembles, strict=True)
         )
-        self._step_cost = max(3.0 if dear else 1.0, *(leg.step_cost for leg in legs))
+        self._step_cost = max(3.0 if dear else 1.0, *(ensemble.step_cost for ensemble in ensembles))
         self.paths = 0
         self._sums: dict[int, np.ndarray] = {}
         self._maxima: dict[int, np.ndarray] = {}
@@ -126,7 +138,7 @@ class Tally:
         settings = replace(self._settings, paths=paths - self.paths)
         settings = replace(settings, progress=False) if quietly else settings
         task = replace(self._task, offset=self.paths)
-        row_bytes = 32 * sum(sum(job.columns.values()) for job, _, _ in task.legs)
+        row_bytes = 32 * sum(sum(job.columns.values()) for job, _, _ in task.ensembles)
         with contextlib.closing(in_chunks(task, settings, row_bytes, BLOCK)) as chunks:
             for _, parts in chunks:
                 for index, (sums, maxima) in enumerate(parts):
@@ -138,7 +150,7 @@ class Tally:
 
     @property
     def steps_per_path(self) -> float:
-        """The mean, over all legs together."""
+        """The mean, over all ensembles together."""
         return float(self._sums[0][0] / self.paths)
 
     @property
@@ -151,7 +163,7 @@ class Tally:
         """Of the longest path."""
         return float(self._maxima[0][0])
 
-    def estimate(self, index: int) -> Estimate:
+    def estimate(self, index: int) -> SampleMean:
         """A measure's statistic, with its standard error by the delta method."""
         statistic, maxima = self._measures[index].statistic, self._maxima[index + 1]
         sums, size, n = self._sums[index + 1], len(maxima), self.paths
@@ -164,7 +176,7 @@ class Tally:
             error = float(np.sqrt(np.maximum(slopes @ covariance @ slopes, 0.0)))
             share = float(np.max(np.nan_to_num(maxima / np.diag(squares))))
             value = float(statistic(means))
-        return Estimate(
+        return SampleMean(
             value,
             error,
             sums[0] / n,

@@ -11,12 +11,13 @@ import sympy as sp
 
 from codegen.functions.function import evaluate
 from codegen.kernel.level_observers import Crossings
+from derive.core.boundary import Reflecting
 from derive.threshold import Threshold
 from numeric.check import roughness
 from numeric.check.exits import watch_level
 from numeric.check.experiment import (
+    Ensemble,
     Inconclusive,
-    Leg,
     Measure,
     Outputs,
     Subject,
@@ -35,7 +36,7 @@ _DEGREE = 6  # of that fit, whose own error is then below 2e-4
 
 @dataclass
 class _Watch:
-    """The levels of a leg's one Crossings observer, which grow as Results ask for more."""
+    """The levels of an ensemble's one Crossings observer, which grow as Results ask for more."""
 
     origin: float
     levels: set[float] = field(default_factory=set)
@@ -50,44 +51,46 @@ class _Watch:
         return paths[output][:, np.searchsorted(self.marks, level) if level in self.levels else 0]
 
 
-_WATCHES: WeakKeyDictionary[Leg, _Watch] = WeakKeyDictionary()
+_WATCHES: WeakKeyDictionary[Ensemble, _Watch] = WeakKeyDictionary()
 
 
-def _whole_paths(subject: Subject) -> Leg:
+def _whole_paths(subject: Subject) -> Ensemble:
     problem = subject.problem
-    return subject.leg(problem.sde, subject.number(problem.origin, "the origin"), -sp.oo, problem.b)
+    return subject.ensemble(
+        problem.sde, subject.number(problem.origin, "the origin"), -sp.oo, problem.b
+    )
 
 
-def _crossings(subject: Subject, level: float | None = None) -> tuple[Leg, _Watch]:
-    leg = _whole_paths(subject)
-    watch = _WATCHES.setdefault(leg, _Watch(leg.x0))
-    if level is not None and levels.visited(leg.survey(), np.array([level]))[0]:
+def _crossings(subject: Subject, level: float | None = None) -> tuple[Ensemble, _Watch]:
+    ensemble = _whole_paths(subject)
+    watch = _WATCHES.setdefault(ensemble, _Watch(ensemble.x0))
+    if level is not None and levels.visited(ensemble.survey(), np.array([level]))[0]:
         watch.levels.add(level)
-        leg.landmarks.append(level)
-    leg.step_cost = max(leg.step_cost, _CROSSING_COST)
-    leg.watch(
+        ensemble.landmarks.append(level)
+    ensemble.step_cost = max(ensemble.step_cost, _CROSSING_COST)
+    ensemble.watch(
         Crossings(levels.PROFILE),
         levels.crossing_outputs(watch.marks),
         lambda course, _: levels.crossing_inputs(course, watch.marks, watch.timed),
     )
-    return leg, watch
+    return ensemble, watch
 
 
-def _at_level(subject: Subject, level: sp.Expr) -> tuple[Leg, Statistic]:
+def _at_level(subject: Subject, level: sp.Expr) -> tuple[Ensemble, Statistic]:
     """The count or the local time at a level, whichever the Result is about."""
     a = subject.number(level, "the level")
-    leg, watch = _crossings(subject, a)
+    ensemble, watch = _crossings(subject, a)
     if "excursion" in subject.result.quantity.name:  # type: ignore[union-attr]
-        return leg, partial(watch.read, "excursions", a)
+        return ensemble, partial(watch.read, "excursions", a)
     if a in watch.levels:
-        _require_continuous_noise(leg, a)
+        _require_continuous_noise(ensemble, a)
         watch.timed.append(a)
-    return leg, partial(watch.read, levels.PROFILE, a)
+    return ensemble, partial(watch.read, levels.PROFILE, a)
 
 
-def _require_continuous_noise(leg: Leg, point: float) -> None:
-    nudge = 1e-9 * min(leg.survey().length, point - leg.survey().ends[0].position)
-    below, above = leg.model.noise(point + np.array([-nudge, nudge]))
+def _require_continuous_noise(ensemble: Ensemble, point: float) -> None:
+    nudge = 1e-9 * min(ensemble.survey().length, point - ensemble.survey().ends[0].position)
+    below, above = ensemble.model.noise(point + np.array([-nudge, nudge]))
     if abs(above - below) > 1e-3 * above:
         raise Inconclusive(f"The noise jumps at {point:g}. Choose a point to one side.")
 
@@ -117,15 +120,15 @@ def _mean_final_passage(subject: Subject) -> Measure:
 @estimator(Threshold, "mean_excursions")
 @estimator(Threshold, "mean_local_time")
 def _mean(subject: Subject, level: sp.Expr) -> Measure:
-    leg, statistic = _at_level(subject, level)
-    return Measure((leg,), partial(_powers, statistic, (1,)))
+    ensemble, statistic = _at_level(subject, level)
+    return Measure((ensemble,), partial(_powers, statistic, (1,)))
 
 
 @estimator(Threshold, "excursion_law.var")
 @estimator(Threshold, "local_time_law.var")
 def _variance(subject: Subject, level: sp.Expr) -> Measure:
-    leg, statistic = _at_level(subject, level)
-    return Measure((leg,), partial(_powers, statistic, (1, 2)), variance)
+    ensemble, statistic = _at_level(subject, level)
+    return Measure((ensemble,), partial(_powers, statistic, (1, 2)), variance)
 
 
 @estimator(Threshold, "excursion_law.std")
@@ -145,9 +148,9 @@ def _stopped(paths: Outputs) -> np.ndarray:
 def _chance(
     holds: np.ufunc, subject: Subject, level: sp.Expr, point: sp.Expr = sp.S.Zero
 ) -> Measure:
-    leg, statistic = _at_level(subject, level)
+    ensemble, statistic = _at_level(subject, level)
     event = partial(_event, statistic, holds, subject.number(point, "the point"))
-    return Measure((leg,), event, slack=_stopped, is_probability=True)
+    return Measure((ensemble,), event, slack=_stopped, is_probability=True)
 
 
 for _name, _holds in {
@@ -176,7 +179,7 @@ def _fitted_density(
 
 @estimator(Threshold, "local_time_law.pdf")
 def _density(subject: Subject, level: sp.Expr, point: sp.Expr) -> Measure:
-    leg, statistic = _at_level(subject, level)
+    ensemble, statistic = _at_level(subject, level)
     # The formula only sizes the window: by the mean local time of the paths that visit the level.
     law = subject.problem.local_time_law(level)
     mean, atom = (
@@ -186,7 +189,7 @@ def _density(subject: Subject, level: sp.Expr, point: sp.Expr) -> Measure:
     if not 1 - atom > 1e-9:
         raise Inconclusive("Paths visit the level too rarely to simulate. Use .verify().")
     y, width = subject.number(point, "the point"), _WINDOW * mean / (1 - atom)
-    return Measure((leg,), partial(_fitted_density, statistic, y, width), floor=2e-4)
+    return Measure((ensemble,), partial(_fitted_density, statistic, y, width), floor=2e-4)
 
 
 @estimator(Threshold, "local_time_quadratic_variation")
@@ -214,12 +217,12 @@ def _conditioned_drift(subject: Subject) -> Measure:
     x, whole = subject.number(problem.sde.state, "the point"), _whole_paths(subject)
     _require_continuous_noise(whole, x)
     span = 20 * crossing_time(whole.model, whole.x0, x)
-    leg = subject.leg(problem.sde, x, problem.origin, x, "upper", span)
-    drift = float(leg.model.drift(x))
+    ensemble = subject.ensemble(problem.sde, x, problem.origin, Reflecting(x), span)
+    drift = float(ensemble.model.drift(x))
 
     def conditioned(means: np.ndarray) -> float:
         # Against a drift away from the origin, no return means that the gain is below the floor.
         return drift + 2 * means[0] / means[1] if drift > 0 or means[0] > 1e-50 else math.nan
 
-    columns = partial(_returns, watch_level(leg, x))
-    return Measure((leg,), columns, conditioned, _no_slack, floor=1e-3)
+    columns = partial(_returns, watch_level(ensemble, x))
+    return Measure((ensemble,), columns, conditioned, _no_slack, floor=1e-3)

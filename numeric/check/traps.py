@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from numeric.model.ends import heights
 from numeric.simulation import scales
 from numeric.simulation.course import Course
 
@@ -15,7 +16,7 @@ def deepest_well(course: Course) -> float:
         if far is not None:
             pieces.append(far.x[np.abs(far.x - course.x0) < _FARTHEST * course.length])
     x = np.unique(np.concatenate(pieces))
-    height = scales.heights(course.model, x)
+    height = heights(course.model, x)
     height = height[np.isfinite(height)]
     barrier = np.full(len(height), np.inf)
     for end in course.ends:

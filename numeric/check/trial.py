@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from numeric.check.experiment import Measure
-from numeric.check.tally import BLOCK, Estimate, Tally
+from numeric.check.tally import BLOCK, SampleMean, Tally
 from numeric.check.traps import deepest_well
 from numeric.check.verdict import Z_LIMIT, Check, Verdict, is_refuted, resolved_bias
 from numeric.simulation.settings import Settings
@@ -35,17 +35,17 @@ class Case:
     errors: list[float] = field(default_factory=list)
     check: Check | None = None
 
-    def exact(self, estimate: Estimate) -> float:
+    def exact(self, estimate: SampleMean) -> float:
         """The claim that agrees least."""
         return max(self.claims, key=lambda claim: abs(claim - estimate.value))
 
-    def size(self, estimate: Estimate) -> float:
+    def size(self, estimate: SampleMean) -> float:
         """What errors are relative to: the value, or if that is 0 by cancellation, the spread."""
         if max(map(abs, self.claims)) < 1e-12 * estimate.spread:
             return estimate.spread
         return float(np.fmax(abs(self.exact(estimate)), abs(estimate.value)))
 
-    def error(self, estimate: Estimate, paths: int) -> float:
+    def error(self, estimate: SampleMean, paths: int) -> float:
         """The standard error, which for a rare event the sample alone understates."""
         error, size = estimate.error, self.size(estimate)
         if self.measure.is_probability and size:
@@ -123,7 +123,7 @@ class Trial:
             if need > tally.paths and self.paths is None:
                 wanted = BLOCK * math.ceil(min(need * 1.05, tally.paths * 16) / BLOCK)
 
-    def _need(self, case: Case, estimate: Estimate, paths: int) -> float:
+    def _need(self, case: Case, estimate: SampleMean, paths: int) -> float:
         """How many paths would decide a case; infinite if no number would."""
         discrepancy = abs(estimate.value - case.exact(estimate))
         target = max(self.tolerance / _SHARPNESS * case.size(estimate), discrepancy / 16)
@@ -199,7 +199,7 @@ class Trial:
         expected = max(case.claims) * tally.paths if case.measure.is_probability else 0.0
         return tally.most_steps > 0 and expected < 1
 
-    def _doubt(self, case: Case, estimate: Estimate, tally: Tally) -> str | None:
+    def _doubt(self, case: Case, estimate: SampleMean, tally: Tally) -> str | None:
         """Why a sample may fall short of a correct formula."""
         if case.measure.is_probability or abs(case.exact(estimate)) < abs(estimate.value):
             return None
@@ -208,7 +208,7 @@ class Trial:
                 "A few paths dominate the sample, so its mean and error cannot be trusted: "
                 "the variance may be infinite. Use .verify()."
             )
-        courses = [leg.course for leg in case.measure.legs if leg.surveyed_ends]
+        courses = [ensemble.course for ensemble in case.measure.ensembles if ensemble.surveyed_ends]
         depth = max(map(deepest_well, courses), default=0.0)
         if tally.most_steps and depth > max(6.0, math.log(tally.most_steps)):
             return (
@@ -244,7 +244,7 @@ class Trial:
         )
 
 
-def _still_running(estimate: Estimate, tally: Tally) -> str:
+def _still_running(estimate: SampleMean, tally: Tally) -> str:
     return (
         f"{estimate.stopped:,} of {tally.paths:,} paths were still running when stopped: the mean "
         "time is infinite, or too long to simulate. Raise t_max or budget, or use .verify()."

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from codegen.functions.function import vectorize
 from derive.errors import AccuracyError, AccuracyWarning, InputError, ModelError
 from derive.sde import SDE
 from derive.text.display import Summary
@@ -19,6 +18,7 @@ from numeric.inference.scoring import Likelihood, Score
 from numeric.inference.starts import starting_points
 from numeric.inference.steps import batches, check_lag, stop_at
 from numeric.inference.transition import METHODS, Increments, Transition
+from numeric.model.coefficients import Model
 from numeric.recordings.options import choose, finite, option, whole
 from numeric.recordings.paths import Paths, as_paths
 from numeric.recordings.table import Array
@@ -178,8 +178,7 @@ def _conventional_signs(
     model: SDE, values: Array, steps: Increments, guess: dict[str, float]
 ) -> Array:
     """Where data cannot tell a sign, as of σ, choose that of the guess, or else the positive."""
-    arguments = [model.state, model.time, *model.parameters]
-    functions = vectorize(arguments, model.drift), vectorize(arguments, model.noise)
+    functions = list(map(Model(model, {}).function, (model.drift, model.noise)))
 
     every = len(steps.level) // 2000 + 1
 

@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from codegen.functions.function import vectorize
-from derive.errors import ModelError
 from derive.sde import SDE
 from derive.text.expressions import derivative
 from numeric.inference.steps import Steps
+from numeric.model.coefficients import Model
 from numeric.recordings.paths import Paths
 from numeric.recordings.table import Array
 
@@ -45,11 +44,8 @@ class Transition:
     def __init__(self, sde: SDE, method: str) -> None:
         self.names = [symbol.name for symbol in sde.parameters]
         drift, variance, x, t = sde.drift, sde.noise**2, sde.state, sde.time
-        if (drift + variance).atoms(sp.core.function.AppliedUndef):
-            raise ModelError(
-                "The model holds an abstract function. Give it a form with parameters."
-            )
-        self.uses_time = drift.has(t) or variance.has(t)
+        model = Model(sde, {})
+        self.uses_time = not model.is_homogeneous
         self.noise_only = np.array([not drift.has(symbol) for symbol in sde.parameters])
         terms = [drift, variance]
         if method == "linearised":
@@ -59,7 +55,7 @@ class Transition:
             spreading = _slope(variance, t) + drift * rise + variance * _slope(rise, x) / 2
             terms += [slope, bending, spreading]
             self.is_exact = not slope.has(x, t) and bending == 0 and spreading == 0
-        self._terms = [_Term(term, [x, t, *sde.parameters]) for term in terms]
+        self._terms = [_Term(term, model) for term in terms]
 
     def moments(self, steps: Increments, values: Sequence[float] | Array) -> tuple[Array, Array]:
         """The mean and the variance of each change; NaN where the model is undefined."""
@@ -89,9 +85,9 @@ class Transition:
 class _Term:
     """An expression on steps. One that is the same for all of them is computed once."""
 
-    def __init__(self, expression: sp.Expr, arguments: list[sp.Symbol]) -> None:
-        self._function = vectorize(arguments, expression)
-        self._varies = expression.has(*arguments[:2])
+    def __init__(self, expression: sp.Expr, model: Model) -> None:
+        self._function = model.function(expression)
+        self._varies = expression.has(*model.variables)
 
     def __call__(self, steps: Increments, values: Sequence[float] | Array) -> Array:
         where = (steps.level, steps.time) if self._varies else (0.0, 0.0)

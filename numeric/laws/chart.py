@@ -1,15 +1,14 @@
 """Coordinates y(x) in which a singular end lies at infinity and power laws are smooth."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 import sympy as sp
 
-from codegen.functions.function import vectorize
 from derive.text.expressions import substitute, t, x
 from numeric.laws.basis import Array
+from numeric.model.coefficients import compiled
 
 
 class Coefficients:
@@ -21,21 +20,12 @@ class Coefficients:
 
     def __init__(self, drift: sp.Expr, noise: sp.Expr, origin: sp.Expr = sp.S.Zero, sign: int = 1):
         self._drift, self._noise = (
-            generated(_from_origin(p, origin, sign)) for p in (drift, noise)
+            compiled(_from_origin(p, origin, sign), x, t) for p in (drift, noise)
         )
 
     def __call__(self, distance: Array | float, time: Array | float) -> tuple[Array, Array]:
         with np.errstate(over="ignore"):
             return self._drift(distance, time), self._noise(distance, time) ** 2 / 2
-
-
-@lru_cache(maxsize=32)
-def generated(expression: sp.Expr) -> Callable[..., Array]:
-    """The expression as a function of (x, t)."""
-    if expression.is_number:
-        value = float(expression)
-        return lambda distance, time: np.full(np.broadcast(distance, time).shape, value)
-    return vectorize([x, t], expression)
 
 
 def _from_origin(expression: sp.Expr, origin: sp.Expr, sign: int) -> sp.Expr:

@@ -8,32 +8,31 @@ from itertools import combinations
 import numpy as np
 import sympy as sp
 
-from codegen.functions.function import vectorize
+from codegen.functions.zero_search import ladder, sign_changes
+from derive.core.boundary import Ends
 from derive.core.points import require_inside
 from derive.errors import ModelError
 from derive.text.expressions import t, x
 from numeric.laws.basis import Array
 from numeric.laws.chart import Chart, Log, Logit, Sinh
-from numeric.laws.ends import End, Fate, distant_end, is_singular, runs_away
+from numeric.laws.ends import End, Fate, distant_end, runs_away
 from numeric.laws.equation import Equation, OfTime, constant
-from numeric.laws.model import Model
+from numeric.laws.evolution import Evolution
 from numeric.model import landmarks
+from numeric.model.coefficients import compiled
 
 
 class Diffusion:
     """A model between two ends, in the chart that suits them.
 
-    An end in `reflecting` reflects if paths can reach it and come back.
+    A reflecting end does so if paths can reach it and come back.
     """
 
-    def __init__(
-        self, model: Model, lower: sp.Expr, upper: sp.Expr, reflecting: tuple[bool, bool]
-    ) -> None:
-        self.model, self.bounds, self.reflecting = model, (lower, upper), reflecting
+    def __init__(self, model: Evolution, boundaries: Ends) -> None:
+        lower, upper = self.bounds = tuple(boundary.point for boundary in boundaries)
+        self.model, self.boundaries = model, boundaries
         self.is_steady = not any(part.has(t) for part in (model.drift, model.noise, lower, upper))
-        self._grid = (
-            np.array([model.span]) if self.is_steady else landmarks.ladder(0, model.span, 0)
-        )
+        self._grid = np.array([model.span]) if self.is_steady else ladder(0, model.span, 0)
         courses = np.array([_course(bound)(self._grid) for bound in self.bounds])
         self.first = np.array([_course(bound)(np.zeros(1))[0] for bound in self.bounds])
         require_inside(float(model.start), *self.first)
@@ -58,7 +57,7 @@ class Diffusion:
     def _check_closes(self, around: Array) -> None:
         """An end may cease to be defined only where it meets the other."""
         gap = _gap(*map(_course, self.bounds))
-        last = landmarks.roots(lambda time: np.where(np.isnan(gap(time)), -1, 1), around)
+        last = sign_changes(lambda time: np.where(np.isnan(gap(time)), -1, 1), around)
         if not np.abs(gap(last * (1 - 1e-14))) < 1e-3 * np.ptp(self.first) < np.inf:
             raise ModelError(f"An end is undefined after t = {last[0]:.6g}. Lower t_max to that.")
 
@@ -72,7 +71,7 @@ class Diffusion:
         singular = [
             not bound.has(t)
             and np.isfinite(end)
-            and is_singular(model.field, end, inward * (abs(end - centre) or scale), self.times)
+            and model.is_singular(end, inward * (abs(end - centre) or scale), self.times)
             for bound, end, inward in zip(self.bounds, self.first, (1, -1), strict=True)
         ]
         if all(singular):
@@ -94,7 +93,7 @@ class Diffusion:
         """When the ends first meet; infinite if they do not within the span."""
         lower, upper = map(_course, self.bounds)
         times = np.hstack([0.0, self._grid, self.model.span])
-        met = landmarks.roots(lambda time: np.where(lower(time) < upper(time), 1, -1), times)
+        met = sign_changes(lambda time: np.where(lower(time) < upper(time), 1, -1), times)
         return float(min(met, default=np.inf))
 
     def locate(self, point: sp.Expr) -> float:
@@ -118,7 +117,7 @@ class Diffusion:
         return self._end(0, haste), self._end(1, haste)
 
     def _end(self, side: int, haste: float) -> End:
-        bound, reflects = self.bounds[side], self.reflecting[side]
+        bound, reflects = self.bounds[side], not self.boundaries[side].lets_out
         if bound.has(t) or np.isfinite(self.locate(bound)):
             return End(Fate.RETURNS if reflects else Fate.EXITS, self._track(bound))
         if type(self.chart) is Chart:
@@ -143,14 +142,14 @@ class Diffusion:
         if self.is_steady:
             return np.empty(0)
         switches = self.model.switches | landmarks.switches(sp.Tuple(*self.bounds))
-        signals: list[OfTime] = [vectorize([t], s) for s in switches if s.free_symbols == {t}]
+        signals: list[OfTime] = [compiled(s, t) for s in switches if s.free_symbols == {t}]
         tracks = [*self._moving_kinks, *map(constant, self._fixed_kinks)]
         tracks += [self._track(bound) for bound in self.bounds if not bound.is_infinite]
         if self._moving_kinks or any(bound.has(t) for bound in self.bounds):
             signals += [_gap(one, other) for one, other in combinations(tracks, 2)]
         parts = sp.Tuple(self.model.drift, self.model.noise, *self.bounds)
         pulses = np.array([centre for centre, _ in landmarks.bumps(parts, t, self._grid)])
-        return np.unique(np.hstack([pulses, *(landmarks.roots(s, self._grid) for s in signals)]))
+        return np.unique(np.hstack([pulses, *(sign_changes(s, self._grid) for s in signals)]))
 
     def equation(
         self, ends: tuple[End, End], *, backward: bool = False, marks: tuple[float, ...] = ()
@@ -185,7 +184,7 @@ def _course(point: sp.Expr) -> OfTime:
     """A point as a function of time. At t = 0 it is the limit, as for t log(exp(-1/t))."""
     if not point.has(t):
         return constant(float(point))
-    function = vectorize([t], point)
+    function = compiled(point, t)
     earliest = 0.0 if np.isfinite(function(0.0)) else 1e-300
     return lambda time: function(np.maximum(time, earliest))
 

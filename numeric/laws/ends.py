@@ -8,7 +8,8 @@ import numpy as np
 
 from derive.errors import ModelError
 from numeric.laws.basis import Array
-from numeric.laws.equation import NO_GIVE, Edge, OfTime, constant
+from numeric.laws.equation import NO_SLIVER, Edge, OfTime, constant
+from numeric.model.ends import Approach
 
 Field = Callable[[Array, Array], tuple[Array, Array]]  # (position, t) -> drift, diffusivity
 
@@ -31,29 +32,15 @@ class End:
 
     fate: Fate
     position: OfTime
-    give: OfTime = NO_GIVE
+    sliver: OfTime = NO_SLIVER
 
     def edge(self, clock: OfTime, *, backward: bool) -> Edge:
         """The edge for either equation: what one holds fixed the other lets move."""
         return Edge(
             lambda elapsed: self.position(clock(elapsed)),
             (self.fate is Fate.RETURNS) != backward,
-            lambda elapsed: self.give(clock(elapsed)),
+            lambda elapsed: self.sliver(clock(elapsed)),
         )
-
-
-def is_singular(field: Field, point: float, inward: float, times: Array) -> bool:
-    """Whether the noise vanishes, or a coefficient blows up, on coming to a point.
-
-    `inward` is a typical distance from the point, signed.
-    """
-    shares = np.array([[0.3], [1e-6], [1e-9], [1e-12]])
-    distances = np.maximum(abs(inward) * shares, np.spacing(abs(point)))
-    with np.errstate(all="ignore"):
-        f, D = np.abs(field(point + np.sign(inward) * distances, times))
-        grows = (f[3] > 1.2 * f[2]) & (f[2] > 1.2 * f[1])
-        changes = (D[3] > 1.2 * D[2]) | (D[2] > 1.2 * D[3]) | ((D[3] == 0) & (D[0] > 0))
-        return bool(np.any(grows | changes | ~np.isfinite(f + D)[1:].all(axis=0)))
 
 
 def runs_away(field: Field, centre: float, outward: float, times: Array) -> bool:
@@ -96,12 +83,14 @@ def distant_end(
         return outward * f[0], D[0], growth * D[0] - outward * f[0]
 
     f, D, holding = behaviour(times)
-    leaves = f > 1e-6 * D
+    with np.errstate(all="ignore"):
+        approach = Approach(scale_decay=f / D, speed_decay=holding / D)
+    leaves = approach.attracts
     if rates[-1] < 1e6 * usual:
         steady = rates[-1] < 1.5 * rates[len(rates) // 2 :].min() or rates[-1] < usual
         gone = steady and np.all(f > 0.1 * D)
         return End(Fate.DRIFTS_AWAY if gone else Fate.UNKNOWN, constant(cut))
-    can_reflect = np.all(holding > 1e-6 * D)
+    can_reflect = approach.releases.all()
     if not leaves.any() or (reflects and can_reflect):
         return End(Fate.RETURNS, constant(cut), lambda time: 1 / behaviour(time)[2])
     if not leaves.all():
@@ -110,11 +99,11 @@ def distant_end(
             "Shorten the span, or move the end a little way in."
         )
 
-    def give(time: Array) -> Array:
+    def sliver(time: Array) -> Array:
         f, D, _ = behaviour(time)
         return D / f
 
-    return End(Fate.EXITS, constant(cut), give)
+    return End(Fate.EXITS, constant(cut), sliver)
 
 
 def out_of_reach(field: Field, centre: float, outward: int, least: float, times: Array) -> float:

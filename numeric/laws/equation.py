@@ -20,20 +20,20 @@ def constant(value: float) -> OfTime:
     return lambda t: np.full(np.shape(t), value)
 
 
-NO_GIVE = constant(0.0)
+NO_SLIVER = constant(0.0)
 
 
 @dataclass(frozen=True)
 class Edge:
     """An end of the domain, which holds u fixed or lets it move with a u_y = 0.
 
-    A singular end is cut short. `give` then stands for the sliver left out: at a fixed edge u
-    differs from its value at the true end by give * a u_y, and at a loose one a u_y = give * u_t.
+    A singular end is cut short. `sliver` is the resistance or the capacity of the rest: at a fixed edge u
+    differs from its value at the true end by sliver * a u_y, and at a loose one a u_y = sliver * u_t.
     """
 
     position: OfTime
     fixed: bool | None  # None for a cut that stands for nothing, and should only be harmless
-    give: OfTime = NO_GIVE
+    sliver: OfTime = NO_SLIVER
 
     def at(self, time: float) -> float:
         """The position at one time."""

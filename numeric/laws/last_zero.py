@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
+from derive.core.boundary import Absorbing, Reflecting
 from derive.errors import AccuracyError, InputError, ModelError
 from derive.sde import SDE
 from derive.text.expressions import ExprLike, Values, as_expr, as_float, substitute
@@ -17,14 +18,15 @@ from numeric.laws.basis import Array, gauss, series, to_series
 from numeric.laws.diffusion import Diffusion
 from numeric.laws.ends import Fate, out_of_reach
 from numeric.laws.equation import Edge, Equation, constant
+from numeric.laws.evolution import Evolution
 from numeric.laws.forward import forward_march
 from numeric.laws.law import TimeLaw
 from numeric.laws.march import March, Resolution
 from numeric.laws.measure import Angle, Measure
-from numeric.laws.model import Model, read_params
 from numeric.laws.passage import Passages
-from numeric.laws.refinement import TOLERANCE, Estimate, Solution, read_tolerance, refine
+from numeric.laws.refinement import TOLERANCE, Refined, Solution, read_tolerance, refine
 from numeric.laws.start import first_instant
+from numeric.model.parameters import read_parameters
 
 TERMS = 14  # of the density on a panel
 
@@ -50,7 +52,7 @@ def last_zero_law(
     if not isinstance(sde, SDE):
         raise InputError("last_zero_law needs an SDE. Give SDE(drift, noise).")
     sde.require_scalar("last_zero_law")
-    values = read_params(params, sde.parameters)
+    values = read_parameters(sde, params)
     if isinstance(t_span, str) or np.shape(t_span) != (2,):
         raise InputError("t_span is the first and the last time. Give a pair, such as (0, 1).")
     first, last = (as_float(time, "each time in t_span", values) for time in t_span)
@@ -59,21 +61,20 @@ def last_zero_law(
     if not np.isfinite(as_float(x0, "the start", values)):
         raise InputError("The start is infinite. Give a finite one.")
     start, t0 = (substitute(as_expr(value), values) for value in (x0, t_span[0]))
-    model, clock = Model.of(sde, values, start, t0, last - first), Angle(first, last)
+    model, clock = Evolution.of(sde, values, start, t0, last - first), Angle(first, last)
     tolerance = read_tolerance(tolerance)
 
     lower, upper = _state_space(model)
     if lower < 0 < upper:
-        diffusion = Diffusion(model, lower, upper, (True, True))
+        diffusion = Diffusion(model, (Reflecting(lower), Reflecting(upper)))
         estimate = refine(lambda resolution: _solve(diffusion, clock, resolution), tolerance)
     else:
-        estimate = _never(
-            Diffusion(model, lower, upper, (lower != 0, upper != 0)), clock, tolerance
-        )
+        below, above = (Absorbing(end) if end == 0 else Reflecting(end) for end in (lower, upper))
+        estimate = _never(Diffusion(model, (below, above)), clock, tolerance)
     return TimeLaw("last zero", estimate)
 
 
-def _state_space(model: Model) -> tuple[sp.Expr, sp.Expr]:
+def _state_space(model: Evolution) -> tuple[sp.Expr, sp.Expr]:
     """The interval about the start in which the noise is positive and the model finite."""
     times, start = model.sample_times(model.span), float(model.start)
     walls = model.walls(model.kinks(-np.inf, np.inf), times)
@@ -88,7 +89,7 @@ def _state_space(model: Model) -> tuple[sp.Expr, sp.Expr]:
     return model.exact(lower), model.exact(upper)
 
 
-def _never(diffusion: Diffusion, clock: Angle, tolerance: float) -> Estimate:
+def _never(diffusion: Diffusion, clock: Angle, tolerance: float) -> Refined:
     """The law where zero is at or beyond a singular end, which paths must not reach."""
     lower, upper = diffusion.bounds
     reached = Passages(diffusion, tolerance).through(np.array([lower >= 0, upper <= 0], dtype=bool))
@@ -98,7 +99,7 @@ def _never(diffusion: Diffusion, clock: Angle, tolerance: float) -> Estimate:
             "zero, and the SDE does not say how they go on. For the first zero use passage_law."
         )
     never = Solution(Measure.atom(clock, 1.0), doubt=reached.error, last_time=clock.first)
-    return Estimate(never, never)
+    return Refined(never, never)
 
 
 def _solve(diffusion: Diffusion, clock: Angle, resolution: Resolution) -> Solution:

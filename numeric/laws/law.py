@@ -12,7 +12,7 @@ from derive.text.display import Summary
 from derive.text.expressions import as_float
 from numeric.laws.basis import Array
 from numeric.laws.measure import Measure
-from numeric.laws.refinement import Estimate
+from numeric.laws.refinement import Refined
 
 # A moment warns if the paths left out may change it, or the solver's error may, by this fraction.
 TRUNCATION_LIMIT = 1e-6
@@ -35,7 +35,7 @@ class TimeLaw(Summary):
     0.62922257 0.757496 1.000000
     """
 
-    def __init__(self, name: str, estimate: Estimate) -> None:
+    def __init__(self, name: str, estimate: Refined) -> None:
         self.name, self._estimate, self._measure = name, estimate, estimate.measure
         self.t_span = (self._measure.clock.first, self._measure.clock.last)
         self.error = estimate.error

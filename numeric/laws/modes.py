@@ -9,7 +9,7 @@ import numpy as np
 from numeric.laws.basis import Array, gauss, to_series
 from numeric.laws.equation import Equation
 from numeric.laws.measure import Clock, Measure
-from numeric.laws.refinement import Estimate, Solution
+from numeric.laws.refinement import Refined, Solution
 from numeric.laws.step import element_matrices
 
 DEGREES = (30, 36)
@@ -20,7 +20,7 @@ UNLIKELY = 32  # exp(-32) is the probability of leaving before a side's first pa
 TERMS = 20  # of the density on a panel
 
 
-def by_modes(equation: Equation, start: float, counted: Array, span: float) -> Estimate | None:
+def by_modes(equation: Equation, start: float, counted: Array, span: float) -> Refined | None:
     """The law of leaving by the sides that are `counted`, or None if this way will not do."""
     ends = np.array([edge.at(0.0) for edge in equation.edges])
     if not (np.isfinite(ends).all() and ends[0] < start < ends[1]):
@@ -45,7 +45,7 @@ def by_modes(equation: Equation, start: float, counted: Array, span: float) -> E
             )
         except np.linalg.LinAlgError:
             return None
-        estimate = Estimate(fine, coarse)
+        estimate = Refined(fine, coarse)
         return estimate if estimate.error < AGREEMENT else None
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
+from derive.core.boundary import SIDES
 from derive.errors import InputError, ModelError
 from derive.exit import Exit
 from derive.text.expressions import ExprLike, Values, as_expr, as_float, substitute, t
@@ -13,15 +14,15 @@ from numeric.laws.basis import Array
 from numeric.laws.chart import Chart
 from numeric.laws.diffusion import Diffusion
 from numeric.laws.ends import End, Fate
+from numeric.laws.evolution import Evolution
 from numeric.laws.forward import forward_march
 from numeric.laws.law import TimeLaw
 from numeric.laws.march import March, Resolution
 from numeric.laws.measure import Clock, Measure
-from numeric.laws.model import Model, read_params
 from numeric.laws.modes import by_modes
-from numeric.laws.refinement import TOLERANCE, Estimate, Solution, read_tolerance, refine
+from numeric.laws.refinement import TOLERANCE, Refined, Solution, read_tolerance, refine
+from numeric.model.parameters import read_parameters
 
-SIDES = ("lower", "upper")
 # The survival function keeps its relative accuracy down to this value.
 SURVIVAL_FLOOR = 1e-5
 
@@ -65,17 +66,15 @@ def passage_laws(
         if side not in (None, *SIDES):
             raise InputError(f"Unknown side {side!r}. Use 'lower', 'upper' or None.")
     exit.sde.require_scalar("passage_law")
-    values = read_params(params, exit.parameters)
+    values = read_parameters(exit, params)
     span = as_float(t_max, "t_max", values)
     if not 0 < span < np.inf:
         raise InputError(f"t_max is {span:g}. Give a positive, finite time.")
     as_float(x0, "the start", values)
-    model = Model.of(exit.sde, values, substitute(as_expr(x0), values), sp.S.Zero, span)
-    lower, upper = (
-        substitute(end, {**values, exit.sde.time.name: t}) for end in (exit.lower, exit.upper)
-    )
-    reflecting = (exit.reflecting == "lower", exit.reflecting == "upper")
-    passages = Passages(Diffusion(model, lower, upper, reflecting), read_tolerance(tolerance))
+    model = Evolution.of(exit.sde, values, substitute(as_expr(x0), values), sp.S.Zero, span)
+    names = {**values, exit.sde.time.name: t}
+    lower, upper = (end.map(lambda part: substitute(part, names)) for end in exit.ends)
+    passages = Passages(Diffusion(model, (lower, upper)), read_tolerance(tolerance))
     return [
         TimeLaw(
             "exit time" if side is None else f"exit time at the {side} end",
@@ -92,7 +91,7 @@ class Passages:
         self.diffusion, self.tolerance = diffusion, tolerance
         self._marches: dict[Resolution, March] = {}
 
-    def through(self, counted: Array) -> Estimate:
+    def through(self, counted: Array) -> Refined:
         """The law of leaving by the sides that are `counted`."""
         diffusion = self.diffusion
         if diffusion.is_steady and type(diffusion.chart) is Chart:
@@ -107,7 +106,7 @@ class Passages:
         clock, ends = Clock(0.0, diffusion.model.span), diffusion.ends(resolution.haste)
         fates = np.array([end.fate for end in ends])
         exits = fates == Fate.EXITS
-        if np.any(exits & diffusion.reflecting):
+        if np.any(exits & [not end.lets_out for end in diffusion.boundaries]):
             raise ModelError("Paths that reach this end cannot come back. Leave out `reflecting`.")
         if np.any(at_once := exits & (diffusion.first == float(diffusion.model.start))):
             _check_exit_at_once(diffusion, ends[int(at_once[1])])

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from derive.errors import AccuracyError, AccuracyWarning, InputError
+from derive.stored import former_names
 from derive.text.expressions import ExprLike, as_float
 from numeric.laws.basis import Array
 from numeric.laws.march import Resolution
@@ -38,7 +39,7 @@ class Solution:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Refined:
     """A solution, and the coarser one that vouches for it."""
 
     fine: Solution
@@ -84,15 +85,15 @@ def read_tolerance(tolerance: ExprLike) -> float:
     return value
 
 
-def refine(solve: Callable[[Resolution], Solution], tolerance: float) -> Estimate:
+def refine(solve: Callable[[Resolution], Solution], tolerance: float) -> Refined:
     """The first solution that is within the tolerance, or the best there is, with a warning."""
     first = 0 if tolerance >= 1e-8 else 1
-    best = Estimate(coarse=solve(RESOLUTIONS[first]), fine=solve(RESOLUTIONS[first + 1]))
+    best = Refined(coarse=solve(RESOLUTIONS[first]), fine=solve(RESOLUTIONS[first + 1]))
     for resolution in RESOLUTIONS[first + 2 :]:
         if best.error <= tolerance or best.fine.doubt > max(tolerance, best.coarse.doubt / 2):
             break
         try:
-            best = Estimate(coarse=best.fine, fine=solve(resolution))
+            best = Refined(coarse=best.fine, fine=solve(resolution))
         except AccuracyError:
             break
     error = best.error
@@ -107,3 +108,6 @@ def refine(solve: Callable[[Resolution], Solution], tolerance: float) -> Estimat
             stacklevel=3,
         )
     return best
+
+
+__getattr__ = former_names(__name__)

@@ -15,7 +15,7 @@ class Condition:
     """What holds at one edge of the mesh during a step. See `Edge`."""
 
     fixed: bool
-    give: Array | float = 0.0
+    sliver: Array | float = 0.0
     offset: float = 0.0  # u at the edge, less u at the true end
 
 
@@ -106,13 +106,13 @@ def _join(condensed: Array, conditions: list[Condition], derivative: Array) -> A
     rows[2::2, :, -1] += right[..., -1]
     own = slice(2 * stages, 3 * stages)
     for row, condition in zip((rows[0], rows[-1]), conditions, strict=True):
-        give = np.reshape(condition.give, (-1, 1))
+        sliver = np.reshape(condition.sliver, (-1, 1))
         if condition.fixed:
-            row *= give
+            row *= sliver
             row[:, own] += one
             row[:, -1] += condition.offset
         else:
-            row[:, own] += give * derivative
+            row[:, own] += sliver * derivative
     rows[::2] /= np.abs(rows[::2, :, :-1]).max(axis=2, keepdims=True)
     # Small, so that a rise is found from a flux wherever one determines it.
     rows[1::2, :, stages:-1] = np.hstack([one, one, -one]) / 1024

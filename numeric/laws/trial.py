@@ -44,8 +44,8 @@ class Plan:
         edge = self.equation.edges[side]
         if edge.fixed is None or not self.at_end[side]:
             return Condition(fixed=self.outward_peclet(side, shift) < 0)
-        give = edge.give(self.times)
-        return Condition(edge.fixed, give, (1 - 2 * side) * self.passed[side] * give.any())
+        sliver = edge.sliver(self.times)
+        return Condition(edge.fixed, sliver, (1 - 2 * side) * self.passed[side] * sliver.any())
 
 
 @dataclass(frozen=True)

@@ -1,94 +1,36 @@
 """The places and times at which a model is not smooth, found from its formulas."""
 
-from collections.abc import Callable, Iterable, Iterator
+import math
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
-from sympy.core.relational import Relational
 
-from codegen.functions.function import vectorize
+from codegen.functions.zero_search import (
+    OCTAVES,
+    PER_OCTAVE,
+    ROUNDING,
+    ZeroSearch,
+    ladder,
+    sign_changes,
+)
+from codegen.kernel.formulas import is_elementary, rewritten
+from derive.symbolic.landmarks import Irregularity, landmarks, vanishing_factors
 from derive.text.expressions import derivative, x
+from numeric.model.coefficients import compiled
 
-MAX_PLACES = 200
-SAMPLES = 2**14
-
+MAX_PLACES = 200  # of the zeros of a periodic function, only so many are kept
 _STEPS = (sp.tanh, sp.cosh, sp.sech, sp.erf, sp.erfc, sp.atan)
-_SCALES = 2.0 ** np.arange(-100, 100)
+_SCALES = 2.0 ** np.arange(-OCTAVES, OCTAVES)
+_COSTLY_OCTAVES = 5  # of a given length, out to which a function is followed if it is slow
+_MAX_DEGREE = 24  # isolating the roots of a higher polynomial takes over a second
 
 
-def switches(expression: sp.Basic) -> set[sp.Expr]:
-    """Expressions that change sign where this one has a jump, a corner, a cusp or a pole."""
-    return {factor for switch in _switches(expression) for factor in factors(switch)}
-
-
-def _switches(part: sp.Basic) -> Iterator[sp.Expr]:
-    if isinstance(part, sp.Integral):
-        # An integral inherits its integrand's switches at its limits.
-        variable, *limits = part.limits[-1]
-        inner = switches(part.function) if len(part.limits) == 1 else set()
-        yield from (
-            s.subs(variable, limit) for s in inner for limit in limits if limit.free_symbols
-        )
-        return
-    if isinstance(part, sp.Abs | sp.sign | sp.Heaviside | sp.log):
-        yield part.args[0]
-    elif isinstance(part, Relational):
-        yield part.lhs - part.rhs
-    elif isinstance(part, sp.Max | sp.Min):
-        yield from (a - b for i, a in enumerate(part.args) for b in part.args[:i])
-    elif isinstance(part, sp.floor | sp.ceiling | sp.frac):
-        yield sp.sin(sp.pi * part.args[0], evaluate=False)
-    elif isinstance(part, sp.Mod):
-        yield sp.sin(sp.pi * part.args[0] / part.args[1], evaluate=False)
-    elif isinstance(part, sp.tan | sp.sec):
-        yield sp.cos(part.args[0])
-    elif isinstance(part, sp.cot | sp.csc):
-        yield sp.sin(part.args[0])
-    elif isinstance(part, sp.coth):
-        yield part.args[0]
-    elif part.is_Pow and not (part.exp.is_Integer and part.exp > 0):
-        yield part.base
-    for argument in part.args:
-        yield from _switches(argument)
-
-
-def factors(expression: sp.Expr) -> Iterator[sp.Expr]:
-    """The factors that can make an expression vanish, stripped of powers and moduli."""
-    if expression.is_Mul:
-        for factor in expression.args:
-            yield from factors(factor)
-    elif expression.is_Pow or isinstance(expression, sp.Abs):
-        yield from factors(expression.args[0])
-    elif expression.free_symbols and not isinstance(expression, sp.exp):
-        yield expression
-
-
-def ladder(low: float, high: float, centre: float) -> np.ndarray:
-    """Points within (low, high): evenly spread, and at every scale about the centre and ends."""
-    steps = 2.0 ** np.arange(-100, 100, 1 / 32)
-    parts = [np.array([centre]), centre - steps, centre + steps]
-    if np.isfinite(high - low):
-        parts.append(np.linspace(low, high, SAMPLES + 1))
-    parts += [end + sign * steps[::8] for end, sign in ((low, 1), (high, -1)) if np.isfinite(end)]
-    points = np.unique(np.hstack(parts))
-    return points[(points > low) & (points < high)]
-
-
-def roots(function: Callable[[np.ndarray], np.ndarray], points: np.ndarray) -> np.ndarray:
-    """Where a function changes sign between the points, to rounding."""
-    signs = np.sign(function(points))
-    known = np.isfinite(signs) & (signs != 0)
-    points, signs = points[known], signs[known]
-    change = np.flatnonzero(signs[:-1] != signs[1:])
-    left, right = points[change], points[change + 1]
-    for _ in range(200):
-        middle = np.where((left < 0) & (right > 0), 0.0, (left + right) / 2)
-        if np.all((middle == left) | (middle == right)):
-            break
-        sign = np.sign(function(middle))
-        left = np.where(sign != -signs[change], middle, left)
-        right = np.where(sign != signs[change], middle, right)
-    return np.where(np.abs(left) < np.abs(right), left, right)
+def switches(expression: sp.Basic, kinds: Irregularity = Irregularity.ANY) -> set[sp.Expr]:
+    """Expressions that vanish where this one has a jump, a corner, a cusp or a pole."""
+    found = landmarks(expression, None, kinds, through_integrals=True)
+    return {factor for switch in found for factor in vanishing_factors(switch)}
 
 
 def nearest(found: Iterable[np.ndarray], centre: float) -> np.ndarray:
@@ -110,8 +52,8 @@ def bumps(
         turning = inner if isinstance(part, _STEPS) else derivative(inner, variable)
         if turning.is_number or turning.has(sp.Derivative, sp.DiracDelta):
             continue
-        function = vectorize([variable], inner)
-        centres = roots(vectorize([variable], turning), points)[:, None]
+        function = compiled(inner, variable)
+        centres = sign_changes(compiled(turning, variable), points)[:, None]
         with np.errstate(all="ignore"):
             change = np.abs(function(centres + _SCALES) - function(centres))
             if part.is_Pow:
@@ -129,3 +71,60 @@ def linear_roots(switch: sp.Expr) -> Iterator[sp.Expr]:
         )
         if branch.is_polynomial(x) and not (slope := branch.diff(x)).has(x) and slope != 0:
             yield -branch.subs(x, 0) / slope
+
+
+@lru_cache(maxsize=256)
+def zeros_of(
+    expression: sp.Expr,
+    centre: float,
+    low: float = -math.inf,
+    high: float = math.inf,
+    length: float | None = None,
+) -> np.ndarray:
+    """The zeros in (low, high) of an expression in one symbol, also those that it only touches.
+
+    Given a `length`, a function that is slow to compute is followed only so far from the centre.
+    """
+    (variable,) = expression.free_symbols
+    if isinstance(expression, sp.Integral):  # of one sign, as a scale function is
+        limits = expression.limits[-1][1:]
+        found = np.array([float(limit) for limit in limits if limit.is_number and limit.is_finite])
+    elif (roots := _polynomial_roots(expression, variable)) is not None:
+        found = roots
+    elif is_elementary(rewritten(expression), [variable]):
+        found = _shortest_decimals(
+            ZeroSearch(rewritten(expression), variable).zeros(ladder(low, high, centre))
+        )
+    else:
+        points = ladder(low, high, centre) if length is None else _around(centre, length)
+        found = _shortest_decimals(sign_changes(compiled(expression, variable), points))
+    return nearest([found[(found > low) & (found < high)]], centre)
+
+
+def _around(centre: float, length: float) -> np.ndarray:
+    octaves = np.linspace(-_COSTLY_OCTAVES, _COSTLY_OCTAVES, PER_OCTAVE * _COSTLY_OCTAVES + 1)
+    return centre + length * np.sinh(octaves * math.log(2))
+
+
+def _polynomial_roots(polynomial: sp.Expr, variable: sp.Symbol) -> np.ndarray | None:
+    """By exact isolation, so that none is missed; None if this is no polynomial of low degree."""
+    powers = (power.exp for power in polynomial.atoms(sp.Pow) if power.exp.is_Integer)
+    if not polynomial.is_polynomial(variable) or any(n > _MAX_DEGREE for n in powers):
+        return None
+    try:
+        terms = sp.Poly(polynomial, variable).all_coeffs()
+        rational = [c if c.is_Rational else sp.Rational(c.evalf(40)) for c in terms]
+    except (TypeError, sp.PolynomialError):
+        return None
+    if len(terms) > _MAX_DEGREE:
+        return None
+    if len(terms) == 2:
+        return np.array([float(-rational[1] / rational[0])])
+    intervals = sp.Poly(rational, variable).intervals(eps=sp.Rational(1, 10**60))
+    return np.array([float((low + high) / 2) for (low, high), _ in intervals])
+
+
+def _shortest_decimals(roots: np.ndarray) -> np.ndarray:
+    """A root that is a short decimal, as most are, is given exactly."""
+    rounded = np.array([float(f"{root:.11g}") for root in roots])
+    return np.where(np.abs(rounded - roots) <= ROUNDING * np.abs(roots), rounded, roots)

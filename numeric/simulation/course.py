@@ -10,14 +10,16 @@ import numpy as np
 import sympy as sp
 
 from codegen.kernel.design import SIDES, Design, Kind, Observer, Status
+from derive.core.boundary import Absorbing, Ends
 from derive.core.points import require_inside
 from derive.errors import AccuracyWarning, InputError, ModelError
 from derive.text.expressions import as_float, substitute
+from numeric.model.ends import Far, look_far
+from numeric.model.jumps import find_jumps
 from numeric.simulation import edges, scales
-from numeric.simulation.edges import End, Germ
+from numeric.simulation.edges import End
 from numeric.simulation.job import Job, common_inputs
-from numeric.simulation.jumps import find_jumps
-from numeric.simulation.model import Model
+from numeric.simulation.kernel_model import KernelModel
 from numeric.simulation.scales import FINENESS
 from numeric.simulation.settings import Settings
 from numeric.simulation.timetable import Pulses, timetable
@@ -35,10 +37,9 @@ class Course:
 
     def __init__(
         self,
-        model: Model,
+        model: KernelModel,
         x0: float,
-        ends: tuple[sp.Expr, sp.Expr] | None = None,
-        reflecting: str | None = None,
+        ends: Ends | None = None,
         *,
         span: float = math.inf,
         landmarks: Sequence[float] = (),
@@ -46,12 +47,13 @@ class Course:
     ) -> None:
         self.model, self.x0, self.span, self.landmarks = model, x0, span, landmarks
         self._bounded = ends is not None
-        given = [self._given_end(end, side) for side, end in enumerate(ends or (-sp.oo, sp.oo))]
+        self.boundaries = ends or (Absorbing(-sp.oo), Absorbing(sp.oo))
+        given = [self._given_end(end.point, side) for side, end in enumerate(self.boundaries)]
         require_inside(x0, given[0].position, given[1].position)
         self._steady = model.is_homogeneous and all(end.moving is None for end in given)
         if math.isinf(x0):
             self.x0 = self._enter_from_infinity(given)
-        self.ends = self._classify(given, reflecting, fixed_steps)
+        self.ends = self._classify(given, fixed_steps)
         self.start_status = self._status_at_start()
 
         lower, upper = (end.position for end in self.ends)
@@ -62,7 +64,7 @@ class Course:
         else:
             self.length = max(gap, scales.own_length(model, self.x0, gap or 1.0)) or 1.0
         self.home = max(lower, self.x0 - self.length), min(upper, self.x0 + self.length)
-        self.far: list[scales.Far | None] = [None, None]
+        self.far: list[Far | None] = [None, None]
         if self._bounded and self._steady:
             self._look_far(landmarks)
 
@@ -83,7 +85,7 @@ class Course:
         near, other = given if self.x0 < 0 else given[::-1]
         anchor = other.position if math.isfinite(other.position) else 0.0
         length = scales.own_length(self.model, anchor, 1.0) or 1.0
-        far = scales.look_far(self.model, near, anchor, max(length, abs(anchor)))
+        far = look_far(self.model, near.position, anchor, max(length, abs(anchor)))
         if far.no_time is None or not self._steady:
             raise ModelError(
                 f"Paths cannot start at {self.x0}: they would take for ever to come in. "
@@ -91,7 +93,7 @@ class Course:
             )
         return far.no_time
 
-    def _classify(self, given: list[End], reflecting: str | None, fixed_steps: bool) -> list[End]:
+    def _classify(self, given: list[End], fixed_steps: bool) -> list[End]:
         model, x0 = self.model, self.x0
         lower, upper = (end.position for end in given)
         gaps = [gap for gap in (x0 - lower, upper - x0) if 0 < gap < math.inf]
@@ -102,17 +104,18 @@ class Course:
         least, most = (e.position if e.moving is None else -e.inwards * math.inf for e in given)
         points = [point for point in points if least + margin < point < most - margin]
         found = []
-        for (name, _), end in zip(SIDES, given, strict=True):
+        for boundary, end in zip(self.boundaries, given, strict=True):
             if edge := edges.nearest_edge(model, points, x0, end.inwards, length, span):
                 if end.moving is None:
                     end = edge
                     points = [point for point in points if point != edge.position]
             elif end.kind is Kind.ABSORBING and end.moving is None:
-                germ = Germ.at(model, end.position, end.inwards, length, span)
-                if not germ.regular:
-                    absorbs = germ.traps if reflecting == name else germ.reachable
-                    end = replace(germ.end, absorbs=absorbs, exits=absorbs and reflecting != name)
-            if end.kind is Kind.ABSORBING and reflecting == name:
+                laws = edges.power_laws(model, end.position, end.inwards, length, span)
+                if not laws.is_regular:
+                    absorbs = laws.is_reachable if boundary.lets_out else laws.traps
+                    fate = {"absorbs": absorbs, "exits": absorbs and boundary.lets_out}
+                    end = edges.singular_end(laws, end.position, end.inwards, **fate)
+            if end.kind is Kind.ABSORBING and not boundary.lets_out:
                 end = replace(end, kind=Kind.REFLECTING, exits=False)
             found.append(end)
         return found
@@ -130,7 +133,7 @@ class Course:
                     return -end.inwards
                 if end.kind is Kind.SINGULAR:
                     return Status.TIME_UP
-        if not edges.is_defined(self.model, self.x0):
+        if not self.model.is_defined(self.x0):
             raise InputError(
                 f"The drift or the noise is not a finite real number at the start, {self.x0:g}. "
                 "Check the start and the parameters."
@@ -145,7 +148,7 @@ class Course:
             if not marks:
                 continue
             anchor = max(marks) if side else min(marks)
-            far = self.far[side] = scales.look_far(self.model, end, anchor, self.length)
+            far = self.far[side] = look_far(self.model, end.position, anchor, self.length)
             if far.no_return is None:
                 continue
             if far.no_time is not None and end.kind is Kind.OPEN:  # paths explode

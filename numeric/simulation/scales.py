@@ -2,16 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
 
 import numpy as np
 
-from numeric.simulation.edges import End
-from numeric.simulation.model import Model
+from numeric.model.coefficients import Model
 
 FINENESS = 0.02  # a step's share of the shortest time scale
-_NEVER = 1e-9  # a chance of return, or a share of the time, that is neglected
-_PER_E_FOLD = 16
 
 
 def own_length(model: Model, x0: float, guess: float) -> float:
@@ -81,55 +77,3 @@ def time_of_change(
         if found < horizon / 4 or horizon == span:
             return found
     return found
-
-
-class Far(NamedTuple):
-    """What happens towards an end that is infinite or natural."""
-
-    x: np.ndarray
-    height: np.ndarray  # the integral of 2 drift/noise² from the first point
-    no_return: float | None  # beyond this a path does not come back
-    no_time: float | None  # beyond this a path spends no time
-
-
-def heights(model: Model, x: np.ndarray) -> np.ndarray:
-    """The integral of 2 drift/noise² along x, from its first point."""
-    with np.errstate(all="ignore"):
-        noise = model.noise(x)
-        slope = 2 * model.drift(x) / noise / noise
-        return np.cumsum(np.append(0.0, (slope[1:] + slope[:-1]) / 2 * np.diff(x)))
-
-
-def look_far(model: Model, end: End, anchor: float, length: float) -> Far:
-    """Follow the coefficients from `anchor` to an end, on a geometric grid."""
-    folds = np.arange((340 if model.is_elementary else 6) * _PER_E_FOLD) / _PER_E_FOLD
-    with np.errstate(all="ignore"):
-        if math.isinf(end.position):
-            reach = length * np.exp(folds)
-            x = anchor - end.inwards * (reach - length)
-        else:
-            reach = abs(anchor - end.position) * np.exp(-folds)
-            reach = reach[reach > max(np.spacing(abs(end.position)) * 64, 1e-150)]
-            x = end.position + end.inwards * reach
-        height = heights(model, x) if x.size else x
-        usable = np.isfinite(height) & (np.abs(x) < 1e150)
-        count = int(min(np.flatnonzero(~usable), default=len(x)))
-        x, reach, height = x[:count], reach[:count], height[:count]
-        no_return = _tail_start(np.log(reach) - height)
-        no_time = _tail_start(np.log(model.travel_time(x, reach)))
-    return Far(x, height, *(None if i is None else float(x[i]) for i in (no_return, no_time)))
-
-
-def _tail_start(log_terms: np.ndarray) -> int | None:
-    """Where the rest of a series becomes negligible; None if it does not converge."""
-    if len(log_terms) <= _PER_E_FOLD:
-        return None
-    decay = (log_terms[-1 - _PER_E_FOLD] - log_terms[-1]) / _PER_E_FOLD
-    if not decay > 0:
-        return None
-    beyond = log_terms[-1] - math.log(min(decay, 1.0))
-    tails = np.logaddexp.accumulate(np.append(log_terms, beyond)[::-1])[::-1][:-1]
-    shares = tails - tails[0]
-    if not shares[-1] < math.log(1e-4):  # the most that doubles, ending the grid, may cost
-        return None
-    return int(min(np.flatnonzero(shares < math.log(_NEVER)), default=len(shares) - 1))

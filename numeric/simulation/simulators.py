@@ -10,7 +10,8 @@ from codegen.kernel.design import Status
 from derive.errors import InputError
 from derive.exit import Exit
 from derive.sde import SDE
-from derive.text.expressions import ExprLike, Values, as_float, named_values
+from derive.text.expressions import ExprLike, Values, as_float
+from numeric.model.parameters import read_parameters
 from numeric.simulation.samples import ExitSample, LastZeroSample, PathSample
 from numeric.simulation.settings import DEFAULT_PATHS, Settings, whole_number
 
@@ -46,7 +47,7 @@ def simulate(
     ((10000, 3), array([1. , 0.4, 0.1]))
     """
     from codegen.kernel.observers import Saving
-    from numeric.simulation import course, model, outcomes, running, systems
+    from numeric.simulation import course, kernel_model, outcomes, running, systems
 
     require_kind(sde, SDE, "simulate")
     settings = Settings.read(dt, paths, seed, method, workers, executor, progress, chunk_size)
@@ -58,7 +59,7 @@ def simulate(
     skipped = int(times[0] == t0)
     stops = np.union1d(times[skipped:], t1) - t0
     outputs = {"saved": len(times) * len(start)}
-    ready = model.Model(sde, values, t0)
+    ready = kernel_model.KernelModel(sde, values, t0)
     if sde.is_system:
         job = systems.system_job(ready, start, stops, settings, [Saving()], outputs)
     else:
@@ -103,17 +104,16 @@ def simulate_exit(
     >>> print(f"{sample.time.mean():.0f}", set(sample.side.tolist()))
     4 {1}
     """
-    from numeric.simulation import course, model, outcomes, running
+    from numeric.simulation import course, kernel_model, outcomes, running
 
     require_kind(exit, Exit, "simulate_exit")
     exit.sde.require_scalar("simulate_exit")
     settings = Settings.read(dt, paths, seed, method, workers, executor, progress, chunk_size)
     values = read_parameters(exit, params)
     interval = course.Course(
-        model.Model(exit.sde, values),
+        kernel_model.KernelModel(exit.sde, values),
         as_float(x0, "the start", values),
-        (exit.lower, exit.upper),
-        exit.reflecting,
+        exit.ends,
         span=read_time_limit(t_max, values),
     )
     limit = None if max_steps is None else whole_number(max_steps, "max_steps")
@@ -150,7 +150,7 @@ def simulate_last_zero(
     0.3
     """
     from codegen.kernel.observers import LastZero
-    from numeric.simulation import course, model, outcomes, running
+    from numeric.simulation import course, kernel_model, outcomes, running
 
     require_kind(sde, SDE, "simulate_last_zero")
     sde.require_scalar("simulate_last_zero")
@@ -158,7 +158,7 @@ def simulate_last_zero(
     values = read_parameters(sde, params)
     t0, t1 = _read_span(t_span, values, settings.dt)
     (start,) = _read_start(sde, x0, values)
-    free = course.Course(model.Model(sde, values, t0), start, span=t1 - t0)
+    free = course.Course(kernel_model.KernelModel(sde, values, t0), start, span=t1 - t0)
     job = free.job(settings, [LastZero()], {"origin": 0.0}, {"last zero": 1})
     arrays = running.collect(job, settings)
     fields = outcomes.report(job, settings, arrays)
@@ -183,12 +183,6 @@ def require_kind(problem: Any, kind: type, caller: str) -> None:
         raise InputError(
             f"{caller} takes {wanted}, not this {type(problem).__name__}. Give {remedy}."
         )
-
-
-def read_parameters(problem: Any, params: Values | None) -> dict[str, Any]:
-    """A value for each parameter of a problem, by name."""
-    names = [symbol.name for symbol in problem.parameters]
-    return named_values(params, names, names)
 
 
 def read_time_limit(t_max: ExprLike, values: Mapping[str, Any]) -> float:

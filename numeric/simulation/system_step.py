@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
+from numeric.model.coefficients import Model
 from numeric.simulation import scales
-from numeric.simulation.model import Model
 
 # Takes a step and some times since the start, and gives the states of paths × times × components.
 Pilot = Callable[[float, np.ndarray], np.ndarray]

@@ -13,17 +13,17 @@ from codegen.kernel.observers import Saving
 from derive.errors import InputError
 from numeric.simulation import edges, running
 from numeric.simulation.job import Job, common_inputs
-from numeric.simulation.model import Model
+from numeric.simulation.kernel_model import KernelModel
 from numeric.simulation.settings import Settings
 from numeric.simulation.system_step import curves, own_step
 from numeric.simulation.timetable import Pulses, timetable
 
 
-def _coefficients(model: Model, x: Sequence[float] | np.ndarray) -> np.ndarray:
+def _coefficients(model: KernelModel, x: Sequence[float] | np.ndarray) -> np.ndarray:
     return np.array([model.function(c)(*x, model.t0) for c in model.coefficients])
 
 
-def _domain(model: Model, x0: list[float], component: int) -> tuple[float, float]:
+def _domain(model: KernelModel, x0: list[float], component: int) -> tuple[float, float]:
     """The range of a component beyond which the coefficients are not real, as for a variance."""
     start = x0[component]
     length = abs(start) or 1.0
@@ -41,7 +41,7 @@ def _domain(model: Model, x0: list[float], component: int) -> tuple[float, float
 
 
 def system_job(
-    model: Model,
+    model: KernelModel,
     x0: list[float],
     stops: np.ndarray,
     settings: Settings,

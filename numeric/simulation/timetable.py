@@ -8,9 +8,10 @@ import numpy as np
 import sympy as sp
 
 from codegen.functions.function import vectorize
+from codegen.functions.zero_search import ladder, sign_changes
 from derive.text.expressions import substitute
 from numeric.model import landmarks
-from numeric.simulation.model import Model
+from numeric.model.coefficients import Model
 
 MAX_TIMES = 100_000
 _SAMPLES = 2**14  # of a switch, in each stretch of time
@@ -44,7 +45,7 @@ def timetable(
     margins = _margin(switches, t0, dt)
     times = [switches - margins, switches + margins]
     if pulses and (switches.size or not all(formula.is_polynomial(time) for formula in timed)):
-        bumps = landmarks.bumps(timed, time, landmarks.ladder(t0, t0 + span, t0))
+        bumps = landmarks.bumps(timed, time, ladder(t0, t0 + span, t0))
         narrow = [centre - t0 for centre, width in bumps if width < _WINDOW * pulses.longest]
         # A transient may also lie against either end of the span.
         events = np.union1d(switches, [*narrow, 0.0, span if math.isfinite(span) else 0.0])
@@ -99,7 +100,7 @@ def _switching_times(
 
     def roots(grid: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            return np.unique(np.hstack([landmarks.roots(s, t0 + grid) for s in signals])) - t0
+            return np.unique(np.hstack([sign_changes(s, t0 + grid) for s in signals])) - t0
 
     start, width, last = 0.0, _SAMPLES * dt, min(span, 1e18 * dt)
     while start < last:

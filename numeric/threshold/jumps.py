@@ -5,8 +5,8 @@ local time that it gives there is wrong in proportion to the jump and the root o
 import numpy as np
 
 from codegen.kernel.level_observers import MAX_JUMPS
-from numeric.simulation.jumps import find_jumps
-from numeric.simulation.model import Model
+from numeric.model.coefficients import Model
+from numeric.model.jumps import find_jumps
 
 _FELT = 0.5  # a jump is felt this far away, in units of noise²/jump
 _RESOLVED = 0.1  # what steps resolve, in the same units; it leaves an error under 1%

@@ -8,6 +8,7 @@ import numpy as np
 import sympy as sp
 
 from codegen.kernel.design import Design
+from derive.core.boundary import Absorbing
 from derive.exit import Exit
 from derive.sde import SDE
 from derive.text.expressions import ExprLike, Values, as_float
@@ -52,16 +53,16 @@ def simulate_threshold(
     (array([1., 1.]), array([4., 2.]))
     """
     from codegen.kernel.level_observers import Crossings
-    from numeric.simulation import course, model, outcomes, running
+    from numeric.simulation import course, kernel_model, outcomes, running
     from numeric.threshold import levels as marking
 
     settings = Settings.read(dt, paths, seed, method, workers, executor, progress, chunk_size)
     values, problem, origin, b = _read(threshold, params, "simulate_threshold")
     points = marking.read_levels(levels, origin, b, values)
     interval = course.Course(
-        model.Model(threshold.sde, values),
+        kernel_model.KernelModel(threshold.sde, values),
         origin,
-        (-sp.oo, threshold.b),
+        (Absorbing(-sp.oo), Absorbing(threshold.b)),
         span=read_time_limit(t_max, values),
         landmarks=[*points[points < b], origin],
     )
@@ -166,21 +167,25 @@ def simulate_local_time(
     (array([4., 2.]), array([0.5, 0. ]))
     """
     from codegen.kernel.level_observers import SquaredBessel
-    from numeric.simulation import course, job, model, outcomes, running
+    from numeric.simulation import course, job, kernel_model, outcomes, running
     from numeric.threshold import levels as marking
     from numeric.threshold.space import transitions
 
     settings = Settings.read(dt, paths, seed, method, workers, executor, progress, chunk_size)
     values, problem, origin, b = _read(threshold, params, "simulate_local_time")
     points = marking.read_levels(levels, origin, b, values)
-    space = model.Model(problem.local_time_sde(), {})
-    interval = course.Course(model.Model(problem.sde, {}), origin, (-sp.oo, problem.b))
+    space = kernel_model.KernelModel(problem.local_time_sde(), {})
+    interval = course.Course(
+        kernel_model.KernelModel(problem.sde, {}), origin, (Absorbing(-sp.oo), Absorbing(problem.b))
+    )
     watched = marking.visited(interval, points)
     stops = np.union1d(b - points[watched], b - origin)  # the drift changes at the origin
     running.require_room(settings.paths, len(stops) + len(points))
     laws = transitions(space, stops, settings.dt)
 
-    still = model.Model(SDE(0, 0), {})  # the walker only carries the observer from stop to stop
+    still = kernel_model.KernelModel(
+        SDE(0, 0), {}
+    )  # the walker only carries the observer from stop to stop
     design = Design(still.drift_shapes, still.noise_shapes, "euler", observers=(SquaredBessel(),))
     inputs = job.common_inputs([0.0], stops[-1], stops, settings.seed) | still.inputs({})
     work = job.Job(design, inputs | laws._asdict(), {"profile": len(stops)})

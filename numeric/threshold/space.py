@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from derive.errors import AccuracyWarning, ModelError
-from numeric.simulation.model import Model
+from numeric.model.coefficients import Model
 
 _TOLERANCE = 1e-6  # relative, of the integrals
 _ROUGH = 1e-3  # an error that is worth a warning

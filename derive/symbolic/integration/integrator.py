@@ -21,6 +21,10 @@ MAX_DEPTH = 14
 MAX_WHOLE = 40  # nodes of an integrand that is tried in one piece
 MAX_ANSWER = 250  # nodes of an antiderivative worth having
 MAX_PROVED = 120  # nodes of a residual to reduce by algebra; larger ones are tested at points
+MAX_REMEMBERED = 4096
+
+# Integrands that no rule fits, whatever the case. A derivation meets each in all of its cases.
+_hopeless: set[tuple[sp.Expr, sp.Symbol]] = set()
 
 
 class Integrator:
@@ -80,13 +84,19 @@ def _by_shapes(f: sp.Expr, x: sp.Symbol, cases: Cases, span: Interval, generic: 
     """A long integrand is taken apart first, so that its constants stay out of the algebra."""
     constant, body = f.as_independent(x, as_Add=False)
     whole = {body: constant}
-    search = Integrator(x, cases)
+    search, asked = Integrator(x, cases), cases.questions
+    if (body, x) in _hopeless:
+        raise Undecided
     for parts in [whole] if size(body) <= MAX_WHOLE else [shapes(f, x), whole]:
         if all(search.integrate(shape) is not None for shape in parts):
             found = [_verified(shape, search, span) for shape in parts]
             for primitive in [] if generic else found:
                 _branch_on_denominators(primitive, x, cases)
             return sp.Add(*(c * F for c, F in zip(parts.values(), found, strict=True)))
+    if cases.questions == asked:
+        if len(_hopeless) >= MAX_REMEMBERED:
+            _hopeless.clear()
+        _hopeless.add((body, x))
     raise Undecided
 
 

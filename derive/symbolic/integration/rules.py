@@ -78,6 +78,13 @@ def elementary(f: sp.Expr, x: sp.Symbol, search: Search) -> sp.Expr | None:
     return None if not line or known is None else known.xreplace({_z: function.args[0]}) / line[0]
 
 
+def derivative_of_unknown(f: sp.Expr, x: sp.Symbol, search: Search) -> sp.Expr | None:
+    """U'(x), for an abstract U."""
+    if not isinstance(f, sp.Derivative) or set(f.variables) != {x}:
+        return None
+    return f.expr.diff(x, f.derivative_count - 1)
+
+
 def term_by_term(f: sp.Expr, x: sp.Symbol, search: Search) -> sp.Expr | None:
     if not f.is_Add:
         return None
@@ -306,6 +313,7 @@ def _in_terms_of(g: sp.Expr, f: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
 RULES: tuple[Callable[[sp.Expr, sp.Symbol, Search], sp.Expr | None], ...] = (
     power_of_line,
     elementary,
+    derivative_of_unknown,
     term_by_term,
     gaussian,
     incomplete_gamma,

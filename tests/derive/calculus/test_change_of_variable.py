@@ -25,7 +25,7 @@ def agrees_with_ito(model, changed, F, at):
         (SDE("1 - x", 2), "atan(x) + t", ["-1", "2"]),
         (SDE("1 - x", 2), "2^x", ["-1", "2"]),
         (SDE("-x", "1 + x^2"), "x^2", ["-1", "2"]),
-        (models.cir(1, 2, 3), "1/x", ["1/3", "2"]),
+        (models.cir(1, 5, 3), "1/x", ["1/3", "2"]),
         (models.cir(1, 2, 3), "x^2", ["1/3", "2"]),
         (models.cir(1, 2, 3), "x/(1 + x)", ["1/3", "2"]),
         (models.wright_fisher(2), "log(x) - log(1 - x)", ["1/5", "3/4"]),

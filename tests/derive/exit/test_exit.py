@@ -220,7 +220,7 @@ def test_the_answer_does_not_depend_on_hashing():
     [
         (lambda: problem(0, 1, 2, 1), "wrong order"),
         (lambda: problem(0, 1, 0, "x"), "cannot hold the state"),
-        (lambda: problem(0, 1, 0, 1, reflecting="both"), "Use 'lower'"),
+        (lambda: problem(0, 1, 0, 1, reflecting="left"), "Use 'lower'"),
         (
             lambda: problem(0, "x", -1, 1).mean_time(),
             "x = 0, inside the interval, the noise vanishes",

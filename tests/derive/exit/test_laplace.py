@@ -7,7 +7,7 @@ import sympy as sp
 from sympy import oo
 
 import sojourn as sj
-from derive.symbolic.laplace_solution import LaplaceSolution
+from derive.symbolic.fundamental import FundamentalSolution
 
 
 def transform(drift, noise, lower, upper, **options):
@@ -32,7 +32,7 @@ def ornstein_uhlenbeck(s):
 )
 def test_closed_and_numerical_forms_match_the_literature(model, start, expected):
     u = transform(*model)
-    assert not u.expr.has(LaplaceSolution) and u.verify()
+    assert not u.expr.has(FundamentalSolution) and u.verify()
     for form in (u.expr, u.integral):
         for s in (0, 0.7, 30):
             value = sj.evaluate(form, {"x": start, "s": s})
@@ -42,7 +42,7 @@ def test_closed_and_numerical_forms_match_the_literature(model, start, expected)
 @pytest.mark.parametrize("reflecting", [None, "lower"])
 def test_cir_that_reaches_zero(reflecting):
     u, values = transform("1/5 - x", "sqrt(x)", 0, 2, reflecting=reflecting), {"x": 1, "s": 0.7}
-    assert not u.expr.has(LaplaceSolution)
+    assert not u.expr.has(FundamentalSolution)
     assert sj.evaluate(u.expr, values) == pytest.approx(sj.evaluate(u.integral, values), rel=1e-12)
 
 
@@ -78,8 +78,9 @@ def test_high_precision_and_derivative():
     assert slopes[0] == pytest.approx(slopes[1], rel=1e-11)
 
 
-def test_negative_rate_is_refused():
-    with pytest.raises(sj.InputError, match="s >= 0"):
-        sj.Exit(sj.SDE(0), 0, 1).laplace_transform(-1)
-    with pytest.raises(sj.InputError, match="s >= 0"):
-        sj.evaluate(transform(0, 1, 0, 1), {"x": 0.5, "s": -1})
+def test_a_negative_rate_gives_the_moment_generating_function_until_it_diverges():
+    u = sj.lambdify(["x", "s"], transform(0, 1, -1, 1))
+    assert u(0, -1.2) == pytest.approx(1 / math.cos(math.sqrt(2.4)), rel=1e-12)
+    assert list(u(0, [-1.24, -20, -1e6])) == [math.inf] * 3  # the first pole is at -π²/8
+    drifting = sj.lambdify(["x", "s"], transform(1, 1, -oo, 1))
+    assert drifting(0, [-0.375, -0.51]) == pytest.approx([math.exp(0.5), math.inf], rel=1e-12)

@@ -7,7 +7,7 @@ import pytest
 
 import sojourn as sj
 from numeric.check import roughness
-from numeric.simulation.model import Model
+from numeric.simulation.kernel_model import KernelModel
 
 # Neither the noise nor the origin is the paper's.
 PROBLEM = sj.Threshold(sj.SDE("2 - x", "1 + x/4"), 2, origin=1)
@@ -59,7 +59,7 @@ def test_the_quadratic_variation_is_that_of_simulated_profiles():
 )
 def test_the_grid_biases_the_quadratic_variation_by_under_a_thousandth(drift, noise, low, b):
     """Kac's formula gives the exact second moments of the profile, and so the estimator's mean."""
-    model, x = Model(sj.SDE(drift, noise), {}), np.linspace(low, b, 200_001)
+    model, x = KernelModel(sj.SDE(drift, noise), {}), np.linspace(low, b, 200_001)
     dx, variance = x[1] - x[0], model.noise(x) ** 2
     slope = np.exp(-np.cumsum(2 * model.drift(x) / variance) * dx)
     to_b, speed = (np.cumsum(slope[::-1])[::-1] - slope) * dx, 2 / (slope * variance)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import sojourn as sj
-from numeric.simulation.model import Model
+from numeric.model.coefficients import Model
 from numeric.threshold.jumps import jumps_near
 
 

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 from derive.calculus.coefficients import check_calculus
-from derive.calculus.operators import ito_coefficients
+from derive.calculus.operators import ito_terms
+from derive.core.model import Model, wiener_names
 from derive.errors import InputError
 from derive.text.display import latex, plain
 from derive.text.expressions import ExprLike, as_expr, unify
 
 if TYPE_CHECKING:
-    from derive.calculus.stochastic_integral import StochasticIntegral
-    from derive.sde import SDE
+    from derive.differentials.stochastic_integral import StochasticIntegral
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,7 +31,7 @@ class Differential:
     (sigma**2 - 2*x**2) dt + (2*sigma*x) dW
     """
 
-    sde: SDE
+    sde: Model
     drift: sp.Expr
     row: sp.ImmutableMatrix  # the coefficient of each Wiener process
 
@@ -56,7 +56,7 @@ class Differential:
 
     def integral(self, integrand: ExprLike = 1, *, calculus: str = "ito") -> StochasticIntegral:
         """∫ Y dZ, with dZ this differential and Y a function of the state and the time."""
-        from derive.calculus.stochastic_integral import StochasticIntegral
+        from derive.differentials.stochastic_integral import StochasticIntegral
 
         check_calculus(calculus)
         return StochasticIntegral(as_expr(integrand, "the integrand"), self, calculus)
@@ -109,21 +109,16 @@ class Differential:
         return rf"$\displaystyle {typeset(self.drift, self.row, self.sde.time)}$"
 
 
-def ito(sde: SDE, function: ExprLike) -> Differential:
+def ito(sde: Model, function: ExprLike) -> Differential:
     """dF(X, t) by Itô's formula."""
-    return Differential(sde, *ito_coefficients(sde, function))
+    return Differential(sde, *ito_terms(sde, function))
 
 
-def wiener(sde: SDE) -> Any:
+def wiener(sde: Model) -> Any:
     """dW, or for a system the tuple of them."""
     unit = sp.ImmutableMatrix.eye(sde.noise.cols if sde.is_system else 1)
     each = tuple(Differential(sde, sp.S.Zero, unit[j, :]) for j in range(unit.rows))
     return each if sde.is_system else each[0]
-
-
-def wiener_names(count: int) -> list[str]:
-    """W, or W1, W2... for several."""
-    return ["W"] if count == 1 else [f"W{j + 1}" for j in range(count)]
 
 
 def _terms(drift: sp.Expr, row: sp.ImmutableMatrix, time: sp.Symbol) -> list[tuple[Any, Any]]:

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from derive.calculus.differential import Differential, typeset, written
 from derive.calculus.edges import without_reflection
 from derive.calculus.operators import parts_with
 from derive.calculus.real_model import RealModel, read_start
+from derive.core.model import Model
 from derive.core.result import Result
 from derive.core.steps import Step, Steps, equation
+from derive.differentials.differential import Differential, ito, typeset, written
 from derive.errors import InputError, ModelError
+from derive.moments import statistics
 from derive.moments.closure import expectation
 from derive.moments.domain import attainable
 from derive.symbolic.algebra import tidy
@@ -22,9 +23,6 @@ from derive.symbolic.integration import antiderivative, definite
 from derive.symbolic.substitution import fresh_symbol
 from derive.text.display import latex, plain
 from derive.text.expressions import ExprLike, as_symbol, symbols_by_name
-
-if TYPE_CHECKING:
-    from derive.sde import SDE
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,8 +47,8 @@ class StochasticIntegral:
     @property
     def differential(self) -> Differential:
         """dI in Itô's form. Its `.quadratic_variation` is the rate of [I]."""
-        ito = self.to_ito()
-        return ito.integrand * ito.integrator + ito.correction * ito.integrator.sde.dt
+        form, sde = self.to_ito(), self.integrator.sde
+        return form.integrand * form.integrator + form.correction * ito(sde, sde.time)
 
     def to_ito(self) -> StochasticIntegral:
         """The same process as Itô's integral: Y ∘ dZ = Y dZ + d[Y, Z]/2."""
@@ -63,7 +61,7 @@ class StochasticIntegral:
     def _converted(self, calculus: str, sign: int) -> StochasticIntegral:
         if calculus == self.calculus:
             return self
-        half = self.integrator.sde.ito(self.integrand).covariation(self.integrator) / 2
+        half = ito(self.integrator.sde, self.integrand).covariation(self.integrator) / 2
         return replace(self, calculus=calculus, correction=self.correction + sign * half)
 
     def isometry(self, t0: ExprLike = 0) -> sp.Equality:
@@ -71,24 +69,24 @@ class StochasticIntegral:
         dI, sde = self.differential, self.integrator.sde
         _, since = read_start(sde, None, t0)
         s = sp.Symbol(fresh_symbol("sru", dI.row, since, sde.time, *sde.states).name)
-        system = with_component(dI - dI.drift * sde.dt, self._name("M"))
-        rate = system.ito(system.state[-1] ** 2).drift
+        system = with_component(dI - dI.drift * ito(sde, sde.time), self._name("M"))
+        rate = ito(system, system.state[-1] ** 2).drift
         square = expectation(system, system.state[-1] ** 2, sde.time)
         return equation(square, sp.Integral(expectation(sde, rate, s), (s, since, sde.time)))
 
-    def system(self, state: ExprLike = None) -> SDE:
+    def system(self, state: ExprLike = None) -> Model:
         """The model with the integral as one more component, to start at 0 and simulate."""
         return with_component(self.differential, state or self._name("IJK"))
 
     def mean(self, *, x0: ExprLike = None, t0: ExprLike = 0) -> Result:
         """The mean of the integral from t0 to t, where the moment equations close."""
         system, (start, _) = self.system(), read_start(self.integrator.sde, x0, t0)
-        return system.mean(system.state[-1], x0=[*start, 0], t0=t0)
+        return statistics.mean(system, system.state[-1], [*start, 0], t0)
 
     def variance(self, *, x0: ExprLike = None, t0: ExprLike = 0) -> Result:
         """The variance of the integral. Without drift, this evaluates the isometry."""
         system, (start, _) = self.system(), read_start(self.integrator.sde, x0, t0)
-        return system.variance(system.state[-1], x0=[*start, 0], t0=t0)
+        return statistics.variance(system, system.state[-1], [*start, 0], t0)
 
     def closed_form(self, *, x0: ExprLike = "x0", t0: ExprLike = 0) -> Result:
         """The integral as a function of the present state and time, if it is one."""
@@ -123,7 +121,7 @@ class StochasticIntegral:
         return rf"$\displaystyle {text}$"
 
 
-def with_component(differential: Differential, state: ExprLike) -> SDE:
+def with_component(differential: Differential, state: ExprLike) -> Model:
     """The system of a model and one more component, which has this differential."""
     sde = differential.sde
     model, drift, row = parts_with(sde, differential.drift, differential.row)
@@ -145,7 +143,7 @@ def _closed_form(dI: Differential, x0: ExprLike, t0: ExprLike) -> Result:
     sde, (x,), time, (drift, noise, (start,), since) = real.sde, real.states, real.time, real.given
     F = sp.S.Zero if noise == 0 else antiderivative(tidy(noise / sde.noise), x)
     F = None if F is None else _on_one_side(F, x, {x: start, time: since})
-    left = None if F is None else tidy(drift - sde.ito(F).drift)
+    left = None if F is None else tidy(drift - ito(sde, F).drift)
     if F is None or left is None or not is_zero(left.diff(x)) or left.has(sp.DiracDelta):
         known = "" if left is None else f": it is the change in {F}, plus the integral of {left} dt"
         raise ModelError(
@@ -158,7 +156,7 @@ def _closed_form(dI: Differential, x0: ExprLike, t0: ExprLike) -> Result:
     if first.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
         raise InputError(f"The integral is the change in {F}, which is not finite at x0. Move it.")
     expr = F - first + definite(left.subs({x: start, time: s}), s, since, time)
-    dF = sde.ito(unknown)
+    dF = ito(sde, unknown)
     steps = [
         Step("Match the noise in Itô's formula.", equation(dF.noise, noise)),
         Step("Integrate in the state.", equation(unknown, F + sp.Function("c")(time))),

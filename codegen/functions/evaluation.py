@@ -17,6 +17,7 @@ from codegen.numbers.arithmetic import DOUBLES, Arithmetic
 from codegen.numbers.scaled import Scaled
 from codegen.quadrature.limits import groups, integrate
 from codegen.quadrature.mesh import Points
+from codegen.quadrature.solutions import oscillates, solve
 from codegen.special import bounded as special
 
 _RELATIONS = {
@@ -35,6 +36,7 @@ class Shared:
 
     memo: dict[Any, Any] = field(default_factory=dict)  # depends on the formula alone
     exhausted: bool = False  # an integral ran out of panels, so more digits would not help
+    solvers: dict[Any, Any] = field(default_factory=dict)  # of equations, with their meshes
     panels: int = 0  # of the largest mesh
     exponent_range: float = 0.0  # of the integrands: how small a true result could well be
 
@@ -260,6 +262,15 @@ class Evaluation:
 
     def _integral(self, node: Node) -> Scaled:
         return integrate(node, self)
+
+    def _solution(self, node: Node) -> Scaled:
+        return solve(node, self, 0)
+
+    def _solution_slope(self, node: Node) -> Scaled:
+        return solve(node, self, 1)
+
+    def _oscillates(self, node: Node) -> Scaled:
+        return oscillates(node, self)
 
     def _bind(self, node: Node) -> Scaled:
         (slot, held), y = node.data, self.value(node.args[0])

@@ -1,35 +1,28 @@
-"""The SDE with its parameters put in, and the places that need care."""
+"""The paths from one start over one span, and the places that need care."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import sympy as sp
 
-from codegen.functions.function import vectorize
+from codegen.functions.zero_search import ladder
 from derive.errors import ModelError
 from derive.sde import SDE
-from derive.text.expressions import Values, as_expr, as_float, named_values, substitute, t, x
+from derive.symbolic.landmarks import vanishing_factors
+from derive.text.expressions import as_expr, substitute, t, x
 from numeric.laws.basis import Array
 from numeric.laws.chart import Coefficients
-from numeric.laws.ends import is_singular
 from numeric.model import landmarks
-
-
-def read_params(params: Values | None, parameters: Iterable[sp.Symbol]) -> dict[str, sp.Expr]:
-    """A real number for every parameter, by name."""
-    names = [symbol.name for symbol in parameters]
-    values = named_values(params, names, names)
-    for name, value in values.items():
-        as_float(value, f"the value of {name}")
-    return values
+from numeric.model.coefficients import Model
+from numeric.model.ends import PowerLaws
 
 
 @dataclass(frozen=True)
-class Model:
+class Evolution:
     """A scalar SDE with no parameters left, in x and t, on the times from 0 to `span`."""
 
     drift: sp.Expr
@@ -41,7 +34,7 @@ class Model:
     @classmethod
     def of(
         cls, sde: SDE, values: Mapping[str, sp.Expr], start: sp.Expr, t0: sp.Expr, span: float
-    ) -> Model:
+    ) -> Evolution:
         """The model with `values` put in, and its clock set to 0 at t0."""
         names = {**values, sde.state.name: x, sde.time.name: t + t0}
         drift, noise = substitute(sde.drift, names), substitute(sde.noise, names)
@@ -52,6 +45,17 @@ class Model:
         return cls(drift, noise, start, span, float(t0))
 
     @cached_property
+    def coefficients(self) -> Model:
+        return Model(SDE(self.drift, self.noise), {})
+
+    def is_singular(self, point: float, inward: float, times: Array) -> bool:
+        """Whether the noise vanishes, or a coefficient blows up, on coming to a point.
+
+        `inward` is a typical distance from the point, signed.
+        """
+        return PowerLaws.at(self.coefficients, point, np.sign(inward), abs(inward), times).is_wall
+
+    @cached_property
     def field(self) -> Coefficients:
         """The drift and the diffusivity at (x, t)."""
         return Coefficients(self.drift, self.noise)
@@ -60,7 +64,7 @@ class Model:
     def switches(self) -> set[sp.Expr]:
         """Expressions that change sign where the model is not smooth, or the noise vanishes."""
         found = landmarks.switches(sp.Tuple(self.drift, self.noise))
-        return found | set(landmarks.factors(self.noise))
+        return found | set(vanishing_factors(self.noise))
 
     @property
     def centre(self) -> float:
@@ -75,7 +79,7 @@ class Model:
         known = [self.centre, *(end for end in (low, high) if np.isfinite(end))]
         fences = [
             centre + width * np.array([-64, -16, -4, 0, 4, 16, 64])
-            for centre, width in landmarks.bumps(parts, x, landmarks.ladder(low, high, self.centre))
+            for centre, width in landmarks.bumps(parts, x, ladder(low, high, self.centre))
             if 64 * width < np.ptp([centre, *known])
         ]
         places = landmarks.nearest(fences, self.centre)
@@ -100,9 +104,9 @@ class Model:
 
     def kinks(self, low: float, high: float) -> Array:
         """The fixed places in (low, high) where the model is not smooth."""
-        fixed = [vectorize([x], s) for s in self.switches if s.free_symbols == {x}]
-        points = landmarks.ladder(low, high, self.centre) if fixed else np.empty(0)
-        return landmarks.nearest((landmarks.roots(s, points) for s in fixed), self.centre)
+        fixed = (s for s in self.switches if s.free_symbols == {x})
+        found = (landmarks.zeros_of(s, self.centre, low, high) for s in fixed)
+        return landmarks.nearest(found, self.centre)
 
     def exact(self, kink: float) -> sp.Expr:
         """A kink as an exact number: the root of a linear switch where that is what it is."""
@@ -115,7 +119,7 @@ class Model:
         """The kinks at which the noise vanishes or a coefficient blows up."""
         scales = np.abs(kinks - self.centre)
         found = [
-            any(is_singular(self.field, kink, sign * (scale or 1.0), times) for sign in (-1, 1))
+            any(self.is_singular(kink, sign * (scale or 1.0), times) for sign in (-1, 1))
             for kink, scale in zip(kinks, scales, strict=True)
         ]
         return kinks[np.array(found, dtype=bool)]

@@ -10,7 +10,7 @@ from sympy.core.relational import Relational
 from derive.symbolic.algebra import Undecided, factor
 from derive.symbolic.identity import is_zero
 from derive.symbolic.zeros import zeros
-from derive.text.expressions import derivative, real_symbols
+from derive.text.expressions import RealSymbols, derivative
 
 
 def weak_derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
@@ -109,8 +109,8 @@ def vanishes_with(weight: sp.Expr, level: sp.Expr, variable: sp.Symbol) -> bool:
     """Whether `weight` is shown to be zero wherever `level` is."""
     if weight == 0:
         return True
-    real = real_symbols(weight, level, variable)
-    weight, level, variable = (part.xreplace(real) for part in (weight, level, variable))
+    parts = sp.Tuple(weight, level, variable)
+    weight, level, variable = RealSymbols(parts).inward(parts)
     if not level.has(variable) or weight.has(sp.DiracDelta, sp.Derivative, sp.Integral):
         return False
     try:

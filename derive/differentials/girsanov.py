@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 
 from derive.calculus.coefficients import is_list
-from derive.calculus.differential import Differential
 from derive.calculus.operators import parts_with
-from derive.calculus.stochastic_integral import with_component
+from derive.core.model import Model
+from derive.differentials.differential import Differential
+from derive.differentials.stochastic_integral import with_component
 from derive.errors import InputError, ModelError
 from derive.symbolic.algebra import tidy
 from derive.symbolic.identity import is_zero
 from derive.text.display import Summary
 from derive.text.expressions import ExprLike
-
-if TYPE_CHECKING:
-    from derive.sde import SDE
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,8 +32,8 @@ class ChangeOfDrift(Summary):
     (-mu**2/(2*sigma**2)) dt + (mu/sigma) dW
     """
 
-    original: SDE
-    sde: SDE
+    original: Model
+    sde: Model
     shift: Any  # an expression, or for a system a column with an entry for each Wiener process
 
     @property
@@ -43,14 +41,14 @@ class ChangeOfDrift(Summary):
         """d log Z = θ dW - θ² dt/2, along paths of the original model."""
         return self._log_ratio(self.original, 1)
 
-    def weighted(self, state: ExprLike = "log_weight") -> SDE:
+    def weighted(self, state: ExprLike = "log_weight") -> Model:
         """The new model, with -log Z as one more component, for importance sampling.
 
         Start it at 0. The mean of exp(log_weight) F(X) is then the mean of F(X) in the original.
         """
         return with_component(self._log_ratio(self.sde, -1), state)
 
-    def _log_ratio(self, along: SDE, sign: int) -> Differential:
+    def _log_ratio(self, along: Model, sign: int) -> Differential:
         row = sign * sp.ImmutableMatrix([self.shift]).T
         return Differential(along, -(row * row.T)[0] / 2, row)
 
@@ -65,7 +63,7 @@ class ChangeOfDrift(Summary):
         ]
 
 
-def girsanov(sde: SDE, drift: ExprLike) -> ChangeOfDrift:
+def girsanov(sde: Model, drift: ExprLike) -> ChangeOfDrift:
     """The change from the model's Itô drift to this one."""
     if sde.is_system and not (is_list(drift) and len(drift) == len(sde.states)):
         raise InputError(f"The model has {len(sde.states)} components. Give a drift for each.")

@@ -1,0 +1,1 @@
+"""Stochastic differentials and integrals as values, and the changes of model that they give."""
