@@ -34,7 +34,7 @@ MOVED: dict[str, dict[str, str]] = {
     },
     "derive.result": {
         "Quantity": "derive.core.result.Quantity",
-        "Requirement": "derive.core.result.Requirement",
+        "Requirement": "derive.core.requirement.Requirement",
         "Result": "derive.core.result.Result",
     },
     "derive.symbolic.laplace_solution": {

@@ -12,6 +12,7 @@ from sojourn import _shadowing  # noqa: F401
 from codegen.export import export
 from codegen.functions.function import evaluate, lambdify
 from derive import models
+from derive.core.analysis import limit, series, simplify
 from derive.core.boundary import Elastic, Reflecting, Sticky
 from derive.core.result import Result
 from derive.differentials.differential import Differential
@@ -89,11 +90,14 @@ __all__ = [
     "infer",
     "lambdify",
     "last_zero_law",
+    "limit",
     "models",
     "parse",
     "passage_law",
     "plot",
     "read_paths",
+    "series",
+    "simplify",
     "simulate",
     "simulate_exit",
     "simulate_final_passage",

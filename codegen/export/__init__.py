@@ -63,8 +63,8 @@ def _write(
         raise InputError(f"The name {module.function} is taken in that language. Choose another.")
     compiler = Compiler(names, lambda e: lowered(e, module.functions))
     first, *others = map(compiler.compile, forms)
-    if others and first.integrates and not forms[0].has(sp.Integral):
-        first, others = others[0], []  # the closed form would need integrals of its own here
+    if others and first.integrates:
+        first, others = others[0], []  # the closed form needs integrals too, and may cancel
     conditions = [
         compiler.compile(requirement.condition)
         for requirement in source.requirements

@@ -15,9 +15,11 @@ from codegen.graph.nodes import ON_MESH, Compiler, Node, walk
 from codegen.numbers.arithmetic import DOUBLES
 from codegen.numbers.decimals import decimals
 from codegen.special import bounded as special
-from derive.core.result import Requirement, Result
+from derive.core.combination import Combination, knowledge_of
+from derive.core.requirement import Requirement
+from derive.core.result import Result
 from derive.errors import InputError, RegimeWarning, SojournWarning
-from derive.text.expressions import ExprLike, as_expr, as_symbol, check_names, symbols_by_name
+from derive.text.expressions import ExprLike, as_symbol, check_names, symbols_by_name
 
 
 class Source(NamedTuple):
@@ -31,8 +33,10 @@ class Source(NamedTuple):
     @classmethod
     def of(cls, result: ExprLike) -> Source:
         if not isinstance(result, Result):
-            expression = as_expr(result, "the formula")
-            return cls((expression,), (), tuple(symbols_by_name(expression)))
+            known = knowledge_of(result)
+            forms = tuple(dict.fromkeys(known.forms))
+            names = tuple(symbols_by_name(*forms, *known.assumptions))
+            return cls(forms, known.requirements, names, isinstance(result, Combination))
         symbols, result = tuple(result.symbols), getattr(result, "evaluable", result)
         forms = tuple(dict.fromkeys([result.expr, result.integral]))
         return cls(forms, (*result.requirements, *result.declared_signs), symbols, True)
@@ -74,6 +78,13 @@ class Formula:
             ]
             others = [self._compiler.compile(f) for f in source.forms[1:] if self._is_given(f)]
             self.second = others[0] if others and others[0] is not self.first else None
+            # Where both need meshes, the plain integrals are the stabler, unless they need more.
+            if (
+                self.second
+                and self.first.integrates
+                and _meshes(self.second) <= _meshes(self.first)
+            ):
+                self.first, self.second, others = self.second, self.first, [self.first]
             nodes = list(walk(self.first, *others, *(node for node, _ in self.requirements)))
         except RecursionError:
             raise InputError("The formula is nested too deeply. Simplify it.") from None
@@ -109,6 +120,11 @@ class Formula:
                     raise InputError(message)
                 found[requirement.message] = RegimeWarning(message)
         return found
+
+
+def _meshes(root: Node) -> int:
+    """How many arguments change an integrand, so that each value needs a mesh of its own."""
+    return len({slot for node in walk(root) if node.op in ON_MESH for slot in node.data.slots})
 
 
 def _constants(nodes: list[Node]) -> dict[float, list[sp.Expr]]:

@@ -165,7 +165,7 @@ def evaluate(
     given = {source.name_of(key): value for key, value in (values or {}).items()}
     needed = symbols_by_name(source.forms[0])
     if isinstance(result, sp.Basic) and given.keys() >= needed.keys():
-        given = {name: given[name] for name in needed}  # symbols drop out of derivatives
+        given = {n: v for n, v in given.items() if n in source.symbols}  # some drop out
     check_names(given, source.symbols, needed)
     point = tuple(reading.exact_number(value, name) for name, value in given.items())
     return Function([*given], source, goal)._estimate(point, {}).value

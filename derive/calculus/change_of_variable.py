@@ -11,7 +11,8 @@ from derive.calculus.operators import ito_terms
 from derive.calculus.real_model import RealModel
 from derive.calculus.singularities import singularities
 from derive.core.model import Model
-from derive.core.result import Requirement, Result
+from derive.core.requirement import Requirement
+from derive.core.result import Result
 from derive.core.steps import Step, Steps, equation
 from derive.core.weak_derivative import weak_derivative
 from derive.errors import InputError, ModelError

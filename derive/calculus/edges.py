@@ -16,7 +16,7 @@ import sympy as sp
 from derive.calculus.feller import Approach
 from derive.calculus.operators import ito_terms
 from derive.core.model import Model
-from derive.core.result import Requirement
+from derive.core.requirement import Requirement
 from derive.errors import ModelError
 from derive.symbolic.algebra import Undecided, tidy
 from derive.symbolic.asymptotics import limit, tail

@@ -7,7 +7,7 @@ import sympy as sp
 from derive.calculus.edges import sides
 from derive.calculus.operators import ito_terms
 from derive.core.model import Model
-from derive.core.result import Requirement
+from derive.core.requirement import Requirement
 from derive.core.weak_derivative import branches, vanishes_with
 from derive.symbolic.algebra import Undecided, tidy
 from derive.symbolic.zeros import zeros

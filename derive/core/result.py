@@ -3,37 +3,27 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import sympy as sp
 
-from derive.core.branches import derivative_by_cases
+from derive.core.combination import Knowledge, arithmetic, combination
+from derive.core.requirement import Requirement, truth_at
 from derive.core.steps import Steps
 from derive.errors import InputError
 from derive.symbolic.substitution import at, replaced
 from derive.text.display import latex, plain
 from derive.text.expressions import (
-    ExprLike,
     Values,
-    as_expr,
     as_symbol,
     check_names,
     named_values,
     substitute,
     symbols_by_name,
-    unify,
 )
 from derive.verification import Verification, verify
-
-
-class Requirement(NamedTuple):
-    """A condition on a Result's symbols, checked when it is given numbers."""
-
-    condition: sp.Basic
-    message: str  # the cause and the remedy, for when the condition fails
-    warns: bool = False  # an approximation's regime warns; anything else is refused
 
 
 class Quantity(NamedTuple):
@@ -44,14 +34,6 @@ class Quantity(NamedTuple):
     arguments: tuple[Any, ...] = ()  # expressions, and the name of a side
 
 
-def _arithmetic(operation: Callable[..., Any], *, reflected: bool = False) -> Callable[..., Any]:
-    def method(self: Result, other: ExprLike) -> sp.Expr:
-        mine, theirs = unify(self.expr, as_expr(other))
-        return operation(theirs, mine) if reflected else operation(mine, theirs)
-
-    return method
-
-
 def _put(formula: sp.Expr, given: dict[str, sp.Expr]) -> sp.Expr:
     changes = {s: given[s.name] for s in formula.free_symbols if s.name in given}
     bound = {v for part in formula.atoms(sp.Integral, sp.Derivative) for v in part.variables}
@@ -59,7 +41,7 @@ def _put(formula: sp.Expr, given: dict[str, sp.Expr]) -> sp.Expr:
         result = (
             replaced(formula, changes) if bound.isdisjoint(changes) else substitute(formula, given)
         )
-    except TypeError:  # as in _decided
+    except TypeError:  # as in truth_at
         result = sp.nan
     infinite_terms = any(t.is_infinite for part in result.atoms(sp.Add) for t in part.args)
     if result.has(sp.nan, sp.zoo) or infinite_terms:
@@ -68,13 +50,6 @@ def _put(formula: sp.Expr, given: dict[str, sp.Expr]) -> sp.Expr:
             "problem and derive it again."
         )
     return result
-
-
-def _decided(condition: sp.Basic, given: dict[str, sp.Expr]) -> sp.Basic | None:
-    try:
-        return substitute(condition, given)
-    except TypeError:  # SymPy will not compare what has become undefined
-        return None
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -165,11 +140,10 @@ class Result:
     def subs(self, values: Values) -> sp.Expr:
         """The formula with symbols replaced, by name. For a number, `evaluate` is the safer way."""
         given = named_values(values, self.symbols)
-        for condition, message, warns in (*self.requirements, *self.declared_signs):
-            if not (warns or condition.has(sp.Integral)) and _decided(condition, given) == sp.false:
-                raise InputError(message)
+        for requirement in (*self.requirements, *self.declared_signs):
+            requirement.check(given)
         for condition, value in self.special_values:
-            if _decided(condition, given) == sp.true:
+            if truth_at(condition, given) == sp.true:
                 return _put(replaced(value, {self.unknown: self.expr}), given)
         return _put(self.expr, given)
 
@@ -178,14 +152,30 @@ class Result:
         check_names((as_symbol(v).name for v in variables if isinstance(v, str)), self.symbols, ())
         given = sp.Tuple(*(as_symbol(v) if isinstance(v, str) else v for v in variables))
         given = substitute(given, self.symbols)
-        return derivative_by_cases(self.expr, self.integral, self.assumptions, given, **options)
+        return combination(self.knowledge.differentiated(given, **options))
+
+    @property
+    def knowledge(self) -> Knowledge:
+        """What arithmetic, derivatives and limits carry over."""
+        whole = self.evaluable if self.mean is None else self
+        complete = None if whole is self else (whole.expr, whole.integral)
+        return Knowledge(
+            self.expr, self.integral, (*self.requirements, *self.declared_signs), complete
+        )
+
+    @cached_property
+    def _combination(self) -> sp.Expr:
+        return combination(self.knowledge)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_combination"}
 
     def verify(self) -> Verification:
         """Substitute the formula into its equation and conditions. Truthy on success."""
         return verify(self)
 
     def _sympy_(self) -> sp.Expr:
-        return self.expr
+        return self._combination
 
     def _latex(self, printer: Any) -> str:
         """For `sympy.latex`, which does not convert its argument to an expression."""
@@ -198,15 +188,15 @@ class Result:
         return rf"$\displaystyle {latex(self.unknown)} = {latex(self.expr)}$"
 
     def __neg__(self) -> sp.Expr:
-        return -self.expr
+        return -self._combination
 
-    __add__ = _arithmetic(operator.add)
-    __sub__ = _arithmetic(operator.sub)
-    __mul__ = _arithmetic(operator.mul)
-    __truediv__ = _arithmetic(operator.truediv)
-    __pow__ = _arithmetic(operator.pow)
-    __radd__ = _arithmetic(operator.add, reflected=True)
-    __rsub__ = _arithmetic(operator.sub, reflected=True)
-    __rmul__ = _arithmetic(operator.mul, reflected=True)
-    __rtruediv__ = _arithmetic(operator.truediv, reflected=True)
-    __rpow__ = _arithmetic(operator.pow, reflected=True)
+    __add__ = arithmetic(operator.add)
+    __sub__ = arithmetic(operator.sub)
+    __mul__ = arithmetic(operator.mul)
+    __truediv__ = arithmetic(operator.truediv)
+    __pow__ = arithmetic(operator.pow)
+    __radd__ = arithmetic(operator.add, reflected=True)
+    __rsub__ = arithmetic(operator.sub, reflected=True)
+    __rmul__ = arithmetic(operator.mul, reflected=True)
+    __rtruediv__ = arithmetic(operator.truediv, reflected=True)
+    __rpow__ = arithmetic(operator.pow, reflected=True)

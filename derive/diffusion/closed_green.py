@@ -12,11 +12,15 @@ from derive.diffusion.pair import Pair
 from derive.errors import ModelError
 from derive.symbolic.algebra import Undecided, common_factor, merge_powers, size, tidy
 from derive.symbolic.integration import antiderivative, value_at
+from derive.symbolic.integration.families import by_family
 from derive.symbolic.kinks import joined, pieces
 from derive.symbolic.landmarks import singular_parts, switches
+from derive.symbolic.shortening import decided, shortest
+from derive.symbolic.special import ErfIntegral
 
 MAX_CLOSED_SIZE = 1500  # nodes; past this, integrals are the more useful answer
 MAX_SOURCE_SIZE = 250
+MAX_OPEN_SIZE = 120  # nodes of an integrand that is left standing; a longer one hides its structure
 MAX_CLOSED_WORK = 900  # nodes of all the integrands of one derivation
 
 
@@ -69,41 +73,70 @@ class ExaminedGreen(Green):
 
 
 class ClosedGreen(ExaminedGreen):
-    """The same formulas with every integral done. Raises Undecided where one cannot be."""
+    """The same formulas with every integral done. Raises Undecided where that is no gain."""
 
     is_closed = True
 
     def __init__(self, diffusion: Diffusion) -> None:
         super().__init__(diffusion)
         self._work = 0
-        self._primitives: dict[sp.Expr, sp.Expr] = {}
+        self._primitives: dict[sp.Expr, sp.Expr | None] = {}
 
     def primitive(self, integrand: sp.Expr) -> sp.Expr:
         if integrand not in self._primitives:
-            found = None
+            self._primitives[integrand] = None
             self._work += size(integrand)
             if not integrand.has(sp.Integral) and self._work <= MAX_CLOSED_WORK:
                 found = antiderivative(integrand, self.x, self.cases, self.diffusion.span)
-            if found is None:
-                raise Undecided
-            self._primitives[integrand] = found
-            stated = equation(sp.Integral(merge_powers(integrand), self.x), found)
-            self.steps.append(Step("Integrate by rule, and confirm by differentiating.", stated))
-        return self._primitives[integrand]
+                self._primitives[integrand] = found
+                if found is not None and not integrand.is_polynomial(self.x):
+                    stated = equation(sp.Integral(merge_powers(integrand), self.x), shortest(found))
+                    self.steps.append(
+                        Step("This integral closes, as its derivative confirms.", stated)
+                    )
+        if (found := self._primitives[integrand]) is None:
+            raise Undecided
+        return found
 
     def value(self, expression: sp.Expr, point: sp.Expr) -> sp.Expr:
         end = next((end for end in self.diffusion.ends if end.point == point), None)
         if end is None:
-            return super().value(expression, point)
-        return value_at(expression, self.x, *end, self.cases)
+            return decided(super().value(expression, point), self.cases)
+        return decided(value_at(expression, self.x, *end, self.cases), self.cases)
 
     def between(self, integrand: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
+        """An integral that does not close is left standing, around those that do."""
         if lower == upper:
             return sp.S.Zero
-        primitive = self.primitive(integrand)
-        return self._finite(self.value(primitive, upper)) - self._finite(
-            self.value(primitive, lower)
-        )
+        integrand = merge_powers(integrand)
+        if self._suits_a_series(integrand, lower, upper):
+            if (found := self._by_family(integrand, lower, upper)) is not None:
+                return found
+        with self.cases.attempt():
+            primitive = self.primitive(integrand)
+            top, bottom = (self._finite(self.value(primitive, end)) for end in (upper, lower))
+            return top - bottom
+        if not (lower.has(self.x) or upper.has(self.x)):
+            if (found := self._by_family(integrand, lower, upper)) is not None:
+                return found
+        if integrand.has(ErfIntegral) or size(integrand) > MAX_OPEN_SIZE:
+            raise Undecided
+        return super().between(self.shorter(integrand), lower, upper)
+
+    def _suits_a_series(self, integrand: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> bool:
+        """From a singular end that sends paths back, the mass so far is a power times a series."""
+        is_from_end = (lower, upper) == (self.lower, self.x) and not self.held[0]
+        is_power = any(not p.exp.is_number and p.base.has(self.x) for p in integrand.atoms(sp.Pow))
+        return is_from_end and is_power and lower in self.diffusion.singular_points
+
+    def _by_family(self, integrand: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> sp.Expr | None:
+        found = by_family(integrand, self.x, lower, upper, self.cases)
+        if found is not None:
+            stated = equation(self.diffusion.integral(integrand, lower, upper), shortest(found))
+            self.steps.append(
+                Step("This integral is a standard one, as quadrature confirms.", stated)
+            )
+        return found
 
     def _finite(self, value: sp.Expr) -> sp.Expr:
         if value.has(sp.oo, -sp.oo, sp.nan, sp.zoo):
@@ -119,26 +152,31 @@ class ClosedGreen(ExaminedGreen):
         return self.shorter(found)
 
     def between_held_ends(self, source: sp.Expr) -> sp.Expr:
-        if any(self.resistance(end) != 0 for end in self.diffusion.ends):
-            return super().between_held_ends(source)
-        # Green's formula integrated by parts: a particular solution, and h to fit the ends.
+        if all(self.resistance(end) == 0 for end in self.diffusion.ends):
+            with self.cases.attempt():
+                return self._by_parts(source)
+        return super().between_held_ends(source)
+
+    def _by_parts(self, source: sp.Expr) -> sp.Expr:
+        """Green's formula integrated by parts: a particular solution, and h to fit the ends."""
         primitive = common_factor(self.primitive(self.s * self.primitive(self.m * source)))
         constant, shape = primitive.as_independent(self.x, as_Add=False)
         bottom, top = (self._finite(self.value(shape, end)) for end in (self.lower, self.upper))
-        h = self.shorter(self.leaving(self.diffusion.ends[1]))
+        h = self.shorter(self.leaving(self.diffusion.ends[1])) if tidy(top - bottom) != 0 else 0
         return constant * (tidy(top - bottom) * h - tidy(shape - bottom))
 
     def conditioned_time(self, origin: sp.Expr) -> sp.Expr:
         # The same, integrated by parts, since s/S² has the antiderivative -1/S.
         S = self.shorter(self.scale(origin, self.x))
-        return (
-            self.between(S * self.m, origin, self.x)
-            - self.between(S**2 * self.m, origin, self.x) / S
-        )
+        first, second = (self.between(S**n * self.m, origin, self.x) for n in (1, 2))
+        if (first + second).has(sp.Integral):  # their difference would cancel
+            raise Undecided
+        return first - second / S
 
     def slope(self, source: sp.Expr) -> sp.Expr:
         if all(self.held):
-            return self.shorter(self.spread(source).diff(self.x))
+            if not (mean := self.spread(source)).has(sp.Integral):
+                return self.shorter(mean.diff(self.x))
         return super().slope(source)
 
     def pair(self, rate: sp.Expr) -> Pair:
@@ -152,4 +190,4 @@ class ClosedGreen(ExaminedGreen):
             parts = pieces(expression, self.x, self.diffusion.span, self.cases.frozen())
         except Undecided:
             return expression
-        return joined([(span, tidy(formula)) for span, formula in parts], self.x)
+        return joined([(span, tidy(decided(f, self.cases))) for span, f in parts], self.x)

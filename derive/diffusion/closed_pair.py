@@ -117,7 +117,13 @@ class ClosedPair(Pair):
             for span, formulas in pieces(ratios, self.x, diffusion.span, cases)
         ]
         inside = [(span, formulas) for span, formulas in parts if span is not None]
-        if len(inside) > MAX_PIECES:
+        # SymPy evaluates special functions of numbers again at every step of a join.
+        is_dear = (
+            len(inside) > 1
+            and not rate.free_symbols - {self.x}
+            and any(f.has(self.x) for _, f in inside)
+        )
+        if is_dear or len(inside) > MAX_PIECES:
             raise Undecided
         self.pieces = [Piece(self, span, *formulas) for span, formulas in inside]
         self._ratios = ratios

@@ -6,7 +6,7 @@ from itertools import pairwise
 import sympy as sp
 
 from derive.calculus.singularities import Singularity, Suspect, is_real, singularities
-from derive.core.result import Requirement
+from derive.core.requirement import Requirement
 from derive.diffusion.guards import by_search, has_no_zero
 from derive.errors import ModelError
 from derive.symbolic.algebra import Undecided, factor, linear

@@ -14,7 +14,7 @@ from derive.calculus.feller import Approach
 from derive.core.boundary import SIDES, Absorbing, Boundary
 from derive.core.events import Events
 from derive.core.model import Model
-from derive.core.result import Requirement
+from derive.core.requirement import Requirement
 from derive.diffusion.domain import Domain
 from derive.errors import ModelError
 from derive.symbolic.algebra import Undecided, expand, exponential, factor, merge_powers

@@ -7,8 +7,16 @@ import sympy as sp
 
 from derive.diffusion.model import Diffusion
 from derive.symbolic.algebra import MAX_TIDY_SIZE, Undecided, size
+from derive.symbolic.integration.closing import in_natural_variables
+from derive.symbolic.shortening import decided, mirrored, shortest
 from derive.symbolic.signs import relation
 from derive.symbolic.witness import Point, numeric_sign, witnesses
+
+
+def presented(value: sp.Expr, diffusion: Diffusion) -> sp.Expr:
+    """A closed form as it would be printed."""
+    value = in_natural_variables(value) if value.has(sp.Integral) else value
+    return upright(mirrored(shortest(decided(value, diffusion.cases)), diffusion.x), diffusion)
 
 
 def upright(expression: sp.Expr, diffusion: Diffusion) -> sp.Expr:

@@ -7,16 +7,18 @@ from typing import NamedTuple, TypeVar
 
 import sympy as sp
 
-from derive.core.result import Requirement
+from derive.core.requirement import Requirement
 from derive.core.steps import Step, equation
 from derive.diffusion.closed_green import ClosedGreen, ExaminedGreen, Infinite
 from derive.diffusion.green import Green
 from derive.diffusion.model import Diffusion, Setting
-from derive.diffusion.presentation import upright
+from derive.diffusion.presentation import presented
 from derive.errors import InputError, ModelError
-from derive.symbolic.algebra import Undecided
+from derive.symbolic.algebra import Undecided, size
 from derive.symbolic.cases import Cases, Decisions, by_cases, condition_of, explore
 from derive.symbolic.substitution import fresh_symbol
+
+MAX_GROWTH = 30  # nodes, beyond doubling, that doing the inner integrals may add
 
 Value = TypeVar("Value")
 Formula = Callable[[Green], sp.Expr]
@@ -79,10 +81,12 @@ def solve(setting: Setting, formula: Formula, unknown: sp.Expr) -> Solution:
             if False not in generic_is_closed[:1]:
                 with diffusion.cases.attempt():
                     value = green.shorter(formula(green))
-                    if value.has(sp.nan, sp.zoo, sp.Integral):
+                    if value.has(sp.nan, sp.zoo):
                         raise Undecided
+                    if value.has(sp.Integral):
+                        _require_gain(value, formula(Green(diffusion)))
                     generic_is_closed.append(True)
-                    return upright(value, diffusion), green.steps
+                    return presented(value, diffusion), green.steps
             with diffusion.cases.attempt():
                 formula(ExaminedGreen(diffusion))
         except Infinite as infinite:
@@ -109,6 +113,13 @@ def solve(setting: Setting, formula: Formula, unknown: sp.Expr) -> Solution:
         tuple(dict.fromkeys(requirements + more_requirements)),
         tuple(Step(text, setting.outward(stated)) for text, stated in steps),
     )
+
+
+def _require_gain(value: sp.Expr, integrals: sp.Expr) -> None:
+    """A form with integrals left must have fewer than the plain one, and be no harder to read."""
+    counts = [form.count(sp.Integral) for form in (value, integrals)]
+    if counts[0] >= counts[1] or size(value) > 2 * size(integrals) + MAX_GROWTH:
+        raise Undecided
 
 
 def as_integrals(setting: Setting, formula: Formula) -> sp.Expr:

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from derive.calculus.operators import ito_step
-from derive.core.result import Quantity, Requirement, Result
+from derive.core.requirement import Requirement
+from derive.core.result import Quantity, Result
 from derive.core.steps import Step, Steps, equation
 from derive.diffusion.end_conditions import EndValues, end_conditions
 from derive.diffusion.model import Diffusion, Setting
@@ -79,7 +80,7 @@ class ExitEquation:
         """
         solution = self.solution(formula)
         # They enter the equation in the form in which they enter the solution.
-        form = attrgetter("integral" if solution.expr.has(sp.Integral) else "expr")
+        form = attrgetter("integral" if solution.expr == solution.integral else "expr")
         source = source(form) if callable(source) and not isinstance(source, sp.Basic) else source
         weight = sp.S.One if self.weight is None else form(self.weight)
         self.ends = end_conditions(self.setting, self.function, self.values._replace(weight=weight))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from derive.core.result import Requirement
+from derive.core.requirement import Requirement
 from derive.errors import ModelError
 from derive.symbolic.algebra import Undecided, size
 from derive.symbolic.cases import Cases, by_cases, condition_of, explore

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 import sympy as sp
 
 from derive.core.model import Model
-from derive.core.result import Requirement
+from derive.core.requirement import Requirement
 from derive.errors import ModelError
 from derive.symbolic.algebra import Undecided, coefficients, tidy
 from derive.symbolic.signs import possible_signs

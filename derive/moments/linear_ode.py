@@ -5,7 +5,7 @@ from collections.abc import Callable
 import sympy as sp
 
 from derive.calculus.terms import collected, separated
-from derive.core.result import Requirement
+from derive.core.requirement import Requirement
 from derive.errors import ModelError
 from derive.moments.laplace_inversion import constant_flow
 from derive.symbolic.algebra import Undecided

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 import sympy as sp
 
-from derive.core.result import Requirement, Result
+from derive.core.requirement import Requirement
+from derive.core.result import Result
 from derive.core.steps import Step, Steps, equation
 
 mu, eps = sp.symbols("mu eps", positive=True)

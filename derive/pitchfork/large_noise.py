@@ -4,7 +4,8 @@ from functools import cache
 
 import sympy as sp
 
-from derive.core.result import Requirement, Result
+from derive.core.requirement import Requirement
+from derive.core.result import Result
 from derive.core.steps import Step, equation
 from derive.pitchfork import small_noise
 from derive.pitchfork.common import LARGE_NOISE, density_of, derived, eps, mu, t, x

@@ -10,7 +10,8 @@ import sympy as sp
 
 from derive.calculus.coefficients import read_coefficient
 from derive.calculus.real_model import rewritten
-from derive.core.result import Quantity, Requirement, Result
+from derive.core.requirement import Requirement
+from derive.core.result import Quantity, Result
 from derive.errors import InputError, ModelError, RegimeWarning
 from derive.pitchfork import bimodal, common, large_noise, small_noise
 from derive.sde import SDE

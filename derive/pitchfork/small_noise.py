@@ -5,7 +5,8 @@ from functools import cache
 
 import sympy as sp
 
-from derive.core.result import Requirement, Result
+from derive.core.requirement import Requirement
+from derive.core.result import Result
 from derive.core.steps import Step, equation
 from derive.pitchfork.common import SMALL_NOISE, START, density_of, derived, eps, mu, t, x, x0
 from derive.sde import SDE

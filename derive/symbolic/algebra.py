@@ -144,7 +144,7 @@ def tidy(expression: sp.Expr) -> sp.Expr:
     forms = [common_factor(expression), expression]
     if size(flat) <= MAX_TIDY_SIZE:
         forms = [factor(flat), common_factor(flat), flat, *forms]
-    return min(map(merge_powers, forms), key=_length)
+    return min(map(merge_powers, forms), key=length)
 
 
 def common_factor(expression: sp.Expr) -> sp.Expr:
@@ -154,7 +154,9 @@ def common_factor(expression: sp.Expr) -> sp.Expr:
     return gathered.xreplace({mask: part for part, mask in masks.items()})
 
 
-def _length(expression: sp.Expr) -> int:
+@lru_cache(maxsize=4096)
+def length(expression: sp.Expr) -> int:
+    """The operations that a reader sees."""
     return int(sp.count_ops(expression))
 
 

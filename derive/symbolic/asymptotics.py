@@ -60,6 +60,11 @@ def tail(integrand: sp.Expr, x: sp.Symbol, end: sp.Expr, inward: int, cases: Cas
     return 0 if approach.integrable(term) else cases.sign(term.coefficient)
 
 
+def sign_near(expression: sp.Expr, h: sp.Symbol, cases: Cases) -> int:
+    """The sign that the expression has for small positive h."""
+    return cases.sign(_Approach(cases).leading(expression.xreplace({h: 1 / u})).coefficient)
+
+
 def _path(end: sp.Expr, inward: int) -> sp.Expr:
     return -inward * u if end.is_infinite else end + inward / u
 

@@ -32,6 +32,7 @@ from derive.symbolic.substitution import at
 from derive.symbolic.zeros import zeros
 
 _real = sp.Dummy("w", real=True)
+MAX_NUMBER = 10**5  # numerator × denominator: SymPy spells powers of longer ones in full
 MAX_SIZE = 150  # nodes of the coefficients; a longer equation is not a classical one
 
 
@@ -93,7 +94,9 @@ def reduce(
     has_flux: Callable[[sp.Expr, Equation], bool | None],
 ) -> Reduced:
     """`has_flux` says of a value of w whether it is an end with flux, one without, or no end."""
-    if size(pull) + size(sink) > MAX_SIZE:
+    numbers = sp.Tuple(pull, sink, *span).atoms(sp.Rational)
+    is_unwieldy = (pull + sink).has(x) and any(abs(n.p) * n.q > MAX_NUMBER for n in numbers)
+    if is_unwieldy or size(pull) + size(sink) > MAX_SIZE:
         raise Undecided
     for first in _variables(Equation(x, pull, sink, x, span.inside), cases):
         for equation, family in _placed(first, cases):

@@ -37,7 +37,9 @@ def integral(
         return sp.S.Zero
     constant, integrand = integrand.as_independent(variable, as_Add=False)
     bound = fresh_symbol("yzuvw", integrand, constant, variable, lower, upper, *taken)
-    return constant * sp.Integral(integrand.xreplace({variable: bound}), (bound, lower, upper))
+    node = sp.Integral(integrand.xreplace({variable: bound}), (bound, lower, upper))
+    is_costly = integrand.has(sp.Integral, sp.Piecewise, sp.Abs, sp.sign, sp.Max, sp.Min, sp.hyper)
+    return constant * (InertIntegral(*node.args) if is_costly and node.is_number else node)
 
 
 def replaced(node: sp.Basic, changes: Mapping[sp.Basic, sp.Basic]) -> sp.Expr:

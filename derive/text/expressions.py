@@ -6,10 +6,11 @@ finds b in them. Calculus needs real symbols: `RealSymbols` translates there and
 
 import difflib
 import numbers
+import operator
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import sympy as sp
 
@@ -25,6 +26,36 @@ x = sp.Symbol("x")
 t = sp.Symbol("t")
 
 
+class Marked:
+    """Mixed into a SymPy class `base`, for a node that is more than it shows. It equals the plain
+    node, but hashes apart, so that SymPy's caches do not take one for the other."""
+
+    __slots__ = ()
+    base: ClassVar[Any]
+    args: tuple[sp.Basic, ...]
+
+    def plain(self) -> sp.Basic:
+        return self.base(*map(unmarked, self.args))
+
+    def __eq__(self, other: object) -> bool:
+        other = other._sympy_() if hasattr(other, "_sympy_") else other
+        return bool(self.plain() == (unmarked(other) if isinstance(other, sp.Basic) else other))
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash((type(self), self.args))
+
+
+def unmarked(node: sp.Basic) -> Any:
+    """The expression in SymPy's own classes."""
+    if isinstance(node, Marked):
+        return node.plain()
+    args = [unmarked(argument) for argument in node.args]
+    return node if all(map(operator.is_, args, node.args)) else node.func(*args)
+
+
 def as_expr(value: ExprLike, what: str = "the expression") -> sp.Expr:
     """`value` as an exact SymPy expression; `what` names it in an error."""
     if isinstance(value, str):
@@ -36,6 +67,7 @@ def as_expr(value: ExprLike, what: str = "the expression") -> sp.Expr:
     elif getattr(value, "shape", None) == () and hasattr(value, "item"):
         value = value[()]  # a NumPy scalar, or an array of no dimension
     if isinstance(value, sp.Expr) and not value.is_Matrix:
+        value = unmarked(value)
         if value.has(sp.nan, sp.zoo):
             raise InputError(f"{what.capitalize()} is undefined: {value}. Check its divisions.")
         return value.xreplace({number: _exact(number) for number in value.atoms(sp.Float)})

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import sympy as sp
 
-from derive.core.result import Quantity, Requirement, Result
+from derive.core.requirement import Requirement
+from derive.core.result import Quantity, Result
 from derive.core.steps import Step, Steps, equation
 from derive.errors import InputError, ModelError
 from derive.symbolic.algebra import factor, tidy

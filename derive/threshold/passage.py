@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from derive.core.result import Quantity, Requirement, Result
+from derive.core.requirement import Requirement
+from derive.core.result import Quantity, Result
 from derive.core.steps import Step, Steps, equation
 from derive.diffusion.green import Green
 from derive.diffusion.model import Setting

@@ -9,7 +9,8 @@ import sympy as sp
 from derive.calculus.real_model import RealModel, rewritten
 from derive.core.boundary import Ends
 from derive.core.model import Model
-from derive.core.result import Quantity, Requirement, Result
+from derive.core.requirement import Requirement
+from derive.core.result import Quantity, Result
 from derive.core.steps import Step, Steps, equation
 from derive.errors import ModelError
 from derive.symbolic.algebra import Undecided, factor, tidy

@@ -9,7 +9,8 @@ import mpmath
 import sympy as sp
 
 from codegen.functions.function import evaluate
-from derive.core.result import Requirement, Result
+from derive.core.requirement import Requirement
+from derive.core.result import Result
 from derive.core.steps import Step, Steps, equation
 from derive.errors import InputError
 from derive.text.display import Summary

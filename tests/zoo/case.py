@@ -85,6 +85,7 @@ class Case:
 
 
 def text(expr):
+    expr = sp.sympify(expr).replace(lambda e: isinstance(e, sp.ITE), lambda e: e.to_nnf())
     return str(expr).replace("Abs", "abs").replace("Max", "max").replace("Min", "min")
 
 

@@ -55,7 +55,18 @@ _ELEMENTARY = {
     sp.sinh(_z) ** 2: (sp.sinh(_z) * sp.cosh(_z) - _z) / 2,
 }
 # Functions that become simpler when differentiated.
-_BY_PARTS = (sp.log, sp.erf, sp.erfi, sp.erfc, sp.atan, sp.asin, sp.asinh, sp.uppergamma)
+_BY_PARTS = (
+    sp.log,
+    sp.erf,
+    sp.erfi,
+    sp.erfc,
+    sp.atan,
+    sp.asin,
+    sp.asinh,
+    sp.uppergamma,
+    sp.Ei,
+    sp.polylog,
+)
 
 
 def power_of_line(f: sp.Expr, x: sp.Symbol, search: Search) -> sp.Expr | None:
@@ -142,6 +153,47 @@ def incomplete_gamma(f: sp.Expr, x: sp.Symbol, search: Search) -> sp.Expr | None
     if search.cases.sign(k) > 0:
         return None
     return -height * (-k) ** (-p - 1) * sp.uppergamma(p + 1, -k * x)
+
+
+def hypergeometric(f: sp.Expr, x: sp.Symbol, search: Search) -> sp.Expr | None:
+    """x^p pFq(k x^q), term by term."""
+    series = [part for part in sp.Mul.make_args(f) if isinstance(part, sp.hyper)]
+    if len(series) != 1 or sp.Tuple(*series[0].ap, *series[0].bq).has(x):
+        return None
+    (F,), rest = series, f / series[0]
+    base, p = (x, sp.S.Zero) if rest == 1 else rest.as_base_exp()
+    inner, q = F.argument.as_independent(x, as_Add=False)[1].as_base_exp()
+    if base != x or inner != x or p.has(x) or q.has(x) or p == -1:
+        return None
+    n = expand((p + 1) / q)
+    return x ** (p + 1) / (p + 1) * sp.hyper([*F.ap, n], [*F.bq, n + 1], F.argument)
+
+
+def polylogarithm(f: sp.Expr, x: sp.Symbol, search: Search) -> sp.Expr | None:
+    """The logarithm of one line over another, and Li(k x)/x."""
+    top, bottom = f.as_numer_denom()
+    constant, top = top.as_independent(x, as_Add=False)
+    if not isinstance(top, sp.log | sp.polylog) or not (below := linear(bottom, x)):
+        return None
+    if not (inner := linear(top.args[-1], x)):
+        return None
+    at_pole = factor(top.args[-1].xreplace({x: -below[1] / below[0]}))
+    if isinstance(top, sp.polylog):
+        value = sp.polylog(top.args[0] + 1, top.args[1]) if at_pole == 0 and inner else None
+    elif search.cases.known(at_pole) == {1}:
+        value = sp.log(at_pole) * sp.log(bottom) - sp.polylog(2, expand(1 - top.args[0] / at_pole))
+    else:
+        value = None
+    return None if value is None else constant * value / below[0]
+
+
+def reciprocal_argument(f: sp.Expr, x: sp.Symbol, search: Search) -> sp.Expr | None:
+    """A function of 1/x."""
+    inner = [node.args[-1] for node in f.atoms(sp.exp, sp.Ei, sp.uppergamma) if node.has(x)]
+    if not inner or any((g * x).has(x) for g in inner):
+        return None
+    found = search.integrate(-f.xreplace({x: 1 / x}) / x**2)
+    return None if found is None else found.xreplace({x: 1 / x})
 
 
 def damped_wave(f: sp.Expr, x: sp.Symbol, search: Search) -> sp.Expr | None:
@@ -317,9 +369,12 @@ RULES: tuple[Callable[[sp.Expr, sp.Symbol, Search], sp.Expr | None], ...] = (
     term_by_term,
     gaussian,
     incomplete_gamma,
+    hypergeometric,
+    polylogarithm,
     damped_wave,
     partial_fractions,
     over_quadratic,
+    reciprocal_argument,
     substitution,
     multiplied_out,
     by_parts,
