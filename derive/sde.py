@@ -19,7 +19,7 @@ from derive.core.result import Result
 from derive.differentials import differential, girsanov
 from derive.differentials.differential import Differential
 from derive.differentials.girsanov import ChangeOfDrift
-from derive.diffusion import classification, stationary
+from derive.diffusion import classification, periodic, stationary
 from derive.errors import InputError
 from derive.moments import closure, solution
 from derive.moments import statistics as moments
@@ -185,6 +185,14 @@ class SDE(Model):
     def stationary_density(self, lower: ExprLike = -sp.oo, upper: ExprLike = sp.oo) -> Result:
         """The density that the process keeps between two ends; an end it reaches reflects."""
         return stationary.stationary_density(self, lower, upper)
+
+    def mean_velocity(self, period: ExprLike) -> Result:
+        """The limit of mean/t, for coefficients that have this period."""
+        return periodic.mean_velocity(self, period)
+
+    def effective_diffusion(self, period: ExprLike) -> Result:
+        """The limit of variance/2t, for coefficients that have this period."""
+        return periodic.effective_diffusion(self, period)
 
     def boundary(self, point: ExprLike, *, side: str | None = None) -> Any:
         """Feller's class of an end: "regular", "exit", "entrance" or "natural".

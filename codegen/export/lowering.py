@@ -49,6 +49,27 @@ def _bessel(sign: int) -> Callable[..., sp.Expr]:
     return lambda n, x: (x / 2) ** n / sp.gamma(n + 1) * _series([], [n + 1], sign * x**2 / 4)
 
 
+def _airy(x: sp.Expr, way: int) -> sp.Expr:
+    """Ai for way -1 and Bi for 1. Where Ai decays its series cancel, and an integral serves."""
+    third, z = sp.Rational(1, 3), x**3 / 9
+    even = _series([], [2 * third], z) / (3 ** (2 * third) * sp.gamma(2 * third))
+    odd = x * _series([], [4 * third], z) / (3**third * sp.gamma(third))
+    if way > 0:
+        return sp.sqrt(3) * (even + odd)
+    bessel = _FORMULAS[sp.besselk][1](third, 2 * x * sp.sqrt(x) / 3)
+    return _cases(sp.sqrt(x / 3) * bessel / sp.pi, x > 1, even - odd)
+
+
+def _airy_slope(x: sp.Expr, way: int) -> sp.Expr:
+    third, z = sp.Rational(1, 3), x**3 / 9
+    even = x**2 * _series([], [5 * third], z) / (2 * 3 ** (2 * third) * sp.gamma(2 * third))
+    odd = _series([], [third], z) / (3**third * sp.gamma(third))
+    if way > 0:
+        return sp.sqrt(3) * (even + odd)
+    bessel = _FORMULAS[sp.besselk][1](2 * third, 2 * x * sp.sqrt(x) / 3)
+    return _cases(-x * bessel / (sp.pi * sp.sqrt(3)), x > 1, even - odd)
+
+
 # By SymPy class: the graph's name for the function, and what to write instead.
 _FORMULAS: dict[type, tuple[str, Callable[..., sp.Expr]]] = {
     sp.erfi: ("erfi", lambda x: 2 * x / sp.sqrt(sp.pi) * _series([_HALF], [3 * _HALF], x**2)),
@@ -62,6 +83,14 @@ _FORMULAS: dict[type, tuple[str, Callable[..., sp.Expr]]] = {
     sp.hermite: ("hermite", _hermite),
     hyperu: ("hyperu", lambda a, b, z: z**-a * _tricomi(a, a - b + 1, -1 / z)),
     pcfd: ("pcfd", lambda n, z: 2 ** (-n / 2) * sp.exp(-(z**2) / 4) * _hermite(n, z / sp.sqrt(2))),
+    sp.airyai: ("airyai", lambda x: _airy(x, -1)),
+    sp.airybi: ("airybi", lambda x: _airy(x, 1)),
+    sp.airyaiprime: ("airyaiprime", lambda x: _airy_slope(x, -1)),
+    sp.airybiprime: ("airybiprime", lambda x: _airy_slope(x, 1)),
+    sp.polylog: (
+        "polylog",
+        lambda n, x: x * _to_infinity(lambda u: u ** (n - 1) / (sp.exp(u) - x)) / sp.gamma(n),
+    ),
     sp.besseli: ("besseli", _bessel(1)),
     sp.besselj: ("besselj", _bessel(-1)),
     sp.besselk: (

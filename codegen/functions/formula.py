@@ -11,7 +11,7 @@ import sympy as sp
 
 from codegen.functions.evaluation import Evaluation, Shared
 from codegen.functions.inputs import Inputs
-from codegen.graph.nodes import ON_MESH, Compiler, Node, walk
+from codegen.graph.nodes import ON_MESH, VALUES_ON_MESH, Compiler, Node, walk
 from codegen.numbers.arithmetic import DOUBLES
 from codegen.numbers.decimals import decimals
 from codegen.special import bounded as special
@@ -78,7 +78,6 @@ class Formula:
             ]
             others = [self._compiler.compile(f) for f in source.forms[1:] if self._is_given(f)]
             self.second = others[0] if others and others[0] is not self.first else None
-            # Where both need meshes, the plain integrals are the stabler, unless they need more.
             if (
                 self.second
                 and self.first.integrates
@@ -122,9 +121,19 @@ class Formula:
         return found
 
 
+def _is_worse(closed: Node, integrals: Node) -> bool:
+    """Plain integrals are stabler than what keeps some, and quicker than complex numbers."""
+    has_mesh = any(node.op in VALUES_ON_MESH for node in walk(closed))
+    if has_mesh and _meshes(integrals) <= _meshes(closed):
+        return True
+    return any(node.op == "sympy" for node in walk(closed))
+
+
 def _meshes(root: Node) -> int:
     """How many arguments change an integrand, so that each value needs a mesh of its own."""
-    return len({slot for node in walk(root) if node.op in ON_MESH for slot in node.data.slots})
+    return len(
+        {slot for node in walk(root) if node.op in VALUES_ON_MESH for slot in node.data.slots}
+    )
 
 
 def _constants(nodes: list[Node]) -> dict[float, list[sp.Expr]]:

@@ -22,7 +22,8 @@ from derive.symbolic.fundamental import FundamentalSolution, OnInterval
 
 MAX_NESTING = 40  # integrals within integrals
 # Operations that need a mesh. Their `data` is a node in a variable of its own.
-ON_MESH = ("integral", "solution", "solution_slope", "oscillates", "eigenvalue")
+VALUES_ON_MESH = ("integral", "solution", "solution_slope")
+ON_MESH = (*VALUES_ON_MESH, "oscillates", "eigenvalue")
 _ARITHMETIC = (sp.Number, sp.NumberSymbol, sp.Add, sp.Mul, sp.Pow, type(sp.zoo))
 
 
@@ -115,7 +116,9 @@ class Compiler:
             elif op == "bind":
                 slots = data[1].slots - {data[0]}
             varies = op == "variable" or any(arg.varies for arg in args)
-            integrates = op in (*ON_MESH, "bind") or any(arg.integrates for arg in args)
+            integrates = op in (*VALUES_ON_MESH, "eigenvalue", "bind") or any(
+                arg.integrates for arg in args
+            )
             self._nodes[key] = Node(op, tuple(args), data, varies, slots, integrates)
         return self._nodes[key]
 

@@ -13,12 +13,20 @@ from derive.core.requirement import Requirement
 from derive.errors import InputError, ModelError
 from derive.symbolic import asymptotics
 from derive.symbolic.algebra import Undecided, length
-from derive.symbolic.cases import Cases, Decisions, Impossible, by_cases, explore, facts_from
+from derive.symbolic.cases import (
+    Cases,
+    Decisions,
+    Impossible,
+    by_cases,
+    condition_of,
+    explore,
+    facts_from,
+)
 from derive.symbolic.identity import is_zero
 from derive.symbolic.integration.closing import close_integrals, over_the_line
 from derive.symbolic.kinks import holds_in, in_case, truth
 from derive.symbolic.landmarks import landmarks
-from derive.symbolic.series import series_terms
+from derive.symbolic.series import series_terms, without_growth
 from derive.symbolic.shortening import decided, shortest
 from derive.symbolic.special import from_hypergeometric, to_hypergeometric
 from derive.symbolic.substitution import at, replaced
@@ -161,11 +169,20 @@ def _finished(value: sp.Expr, cases: Cases) -> sp.Expr:
 
 
 def _in_each_case(derive: Callable[[Cases], sp.Expr], given: Decisions) -> sp.Expr:
-    leaves = explore(derive, given, MAX_CASES)
-    defined = [(decisions, value) for decisions, value in leaves if value is not sp.nan]
-    if not defined:
+    """A case that cannot be worked out is left undefined, unless it is the generic one."""
+
+    def attempt(cases: Cases) -> sp.Expr | None:
+        with contextlib.suppress(Undecided):
+            return derive(cases)
+        return None
+
+    leaves = explore(attempt, given, MAX_CASES)
+    defined = [(decisions, value) for decisions, value in leaves if value not in (None, sp.nan)]
+    if not defined or leaves[0].outcome is None:
         raise Undecided
-    return by_cases(defined, complete=len(defined) == len(leaves))
+    if len(defined) < len(leaves):
+        return sp.Piecewise(*((value, condition_of([case])) for case, value in defined))
+    return by_cases(defined)
 
 
 class _Neighbourhood:
@@ -313,7 +330,10 @@ class _Neighbourhood:
     def _terms(
         self, form: sp.Expr, side: int, cases: Cases, order: sp.Expr
     ) -> dict[sp.Expr, sp.Expr]:
-        return series_terms(at(form, self.x, cases.apply(self.path(side))), _h, order, cases)
+        moved = at(form, self.x, cases.apply(self.path(side)))
+        with cases.attempt():
+            return series_terms(moved, _h, order, cases)
+        return series_terms(without_growth(moved, _h, cases), _h, order, cases)
 
     def series(self, form: sp.Expr, side: int, cases: Cases, order: sp.Expr) -> sp.Expr:
         if (form := self._branch(form, side, cases)) is sp.nan:

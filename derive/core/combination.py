@@ -17,7 +17,14 @@ from derive.core.branches import derivative_by_cases
 from derive.core.requirement import Requirement
 from derive.errors import InputError, SojournError
 from derive.symbolic.substitution import replaced
-from derive.text.expressions import ExprLike, Marked, as_expr, substitute, symbols_by_name, unmarked
+from derive.text.expressions import (
+    ExprLike,
+    Marked,
+    as_expr,
+    substitute,
+    symbols_by_name,
+    unmarked,
+)
 
 
 class Knowledge(NamedTuple):

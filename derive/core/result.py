@@ -14,7 +14,6 @@ from derive.core.requirement import Requirement, truth_at
 from derive.core.steps import Steps
 from derive.errors import InputError
 from derive.symbolic.substitution import at, replaced
-from derive.text.display import latex, plain
 from derive.text.expressions import (
     Values,
     as_symbol,
@@ -23,6 +22,7 @@ from derive.text.expressions import (
     substitute,
     symbols_by_name,
 )
+from derive.text.paper import as_text, paragraph
 from derive.verification import Verification, verify
 
 
@@ -181,11 +181,15 @@ class Result:
         """For `sympy.latex`, which does not convert its argument to an expression."""
         return str(printer._print(self.expr))
 
+    def latex(self) -> str:
+        """The formula as LaTeX mathematics, with the parts of a long one named."""
+        return paragraph(self.unknown, self.expr, self.symbols).latex()
+
     def __repr__(self) -> str:
-        return f"{plain(self.unknown)} = {plain(self.expr)}"
+        return as_text(self.unknown, self.expr, self.symbols)
 
     def _repr_latex_(self) -> str:
-        return rf"$\displaystyle {latex(self.unknown)} = {latex(self.expr)}$"
+        return rf"$\displaystyle {self.latex()}$"
 
     def __neg__(self) -> sp.Expr:
         return -self._combination

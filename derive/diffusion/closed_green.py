@@ -11,7 +11,9 @@ from derive.diffusion.model import Diffusion, End
 from derive.diffusion.pair import Pair
 from derive.errors import ModelError
 from derive.symbolic.algebra import Undecided, common_factor, merge_powers, size, tidy
+from derive.symbolic.identity import is_zero
 from derive.symbolic.integration import antiderivative, value_at
+from derive.symbolic.integration.closing import tail_of_gaussian
 from derive.symbolic.integration.families import by_family
 from derive.symbolic.kinks import joined, pieces
 from derive.symbolic.landmarks import singular_parts, switches
@@ -109,16 +111,22 @@ class ClosedGreen(ExaminedGreen):
         if lower == upper:
             return sp.S.Zero
         integrand = merge_powers(integrand)
-        if self._suits_a_series(integrand, lower, upper):
-            if (found := self._by_family(integrand, lower, upper)) is not None:
-                return found
-        with self.cases.attempt():
-            primitive = self.primitive(integrand)
-            top, bottom = (self._finite(self.value(primitive, end)) for end in (upper, lower))
-            return top - bottom
-        if not (lower.has(self.x) or upper.has(self.x)):
-            if (found := self._by_family(integrand, lower, upper)) is not None:
-                return found
+        found = self._suits_a_series(integrand, lower, upper) and self._by_family(
+            integrand, lower, upper
+        )
+        if found:
+            return found
+        if not _is_siegerts(integrand, self.x):
+            with self.cases.attempt():
+                primitive = self.primitive(integrand)
+                top, bottom = (self._finite(self.value(primitive, end)) for end in (upper, lower))
+                return top - bottom
+        if lower.has(self.x) and upper.has(self.x):
+            return super().between(integrand, lower, upper)
+        if found := not sp.Tuple(lower, upper).has(self.x) and self._by_family(
+            integrand, lower, upper
+        ):
+            return found
         if integrand.has(ErfIntegral) or size(integrand) > MAX_OPEN_SIZE:
             raise Undecided
         return super().between(self.shorter(integrand), lower, upper)
@@ -174,9 +182,8 @@ class ClosedGreen(ExaminedGreen):
         return first - second / S
 
     def slope(self, source: sp.Expr) -> sp.Expr:
-        if all(self.held):
-            if not (mean := self.spread(source)).has(sp.Integral):
-                return self.shorter(mean.diff(self.x))
+        if all(self.held) and not (mean := self.spread(source)).has(sp.Integral):
+            return self.shorter(mean.diff(self.x))
         return super().slope(source)
 
     def pair(self, rate: sp.Expr) -> Pair:
@@ -191,3 +198,10 @@ class ClosedGreen(ExaminedGreen):
         except Undecided:
             return expression
         return joined([(span, tidy(decided(f, self.cases))) for span, f in parts], self.x)
+
+
+def _is_siegerts(integrand: sp.Expr, x: sp.Symbol) -> bool:
+    """Whether it is exp(u²) erfc(u), whose antiderivative is two terms that far outgrow it."""
+    if not integrand.has(sp.erf) or (tail := tail_of_gaussian(integrand, x)) is None:
+        return False
+    return is_zero(tail[0].diff(x) - tail[0] * (tail[1] ** 2).diff(x))

@@ -128,10 +128,12 @@ class ClosedPair(Pair):
         self.pieces = [Piece(self, span, *formulas) for span, formulas in inside]
         self._ratios = ratios
         for piece in self.pieces:
-            text = f"The equation reduces to {piece.solutions.name}. Its general solution is"
+            text = (
+                f"The homogeneous equation reduces to {piece.solutions.name}, with these solutions."
+            )
             general = sp.Add(*(sp.Symbol(f"C_{i}") * u for i, u in enumerate(piece.basis, 1)))
             if piece.solutions.wronskian != 0:
-                green.steps.append(Step(text, equation(sp.Function("u")(self.x), general)))
+                green.steps.append(Step(text, equation(sp.Function("w")(self.x), general)))
 
     def _continued(self, u: sp.Expr, way: list[Piece], inward: int) -> list[sp.Expr]:
         """A solution on the first piece, and on each of the others with its slope unbroken."""

@@ -94,8 +94,8 @@ class Renewal(Inverse):
         ends = first.leaving_by(list(self.diffusion.ends))
         self._no_reset = self._afresh(ends + (first.solution(rate) if rate != 0 else 0))
         if not self.green.is_closed:
-            text = f"The path is renewed at each reset. From {point}, it ends before the next with chance"
-            self.green.steps.append(Step(text, equation(sp.Symbol("q"), self._no_reset)))
+            text = "Each reset renews the path, which then ends before the next with this chance."
+            self.green.steps.append(Step(text, equation(sp.Symbol("p_end"), self._no_reset)))
 
     def _afresh(self, mean: sp.Expr) -> sp.Expr:
         return self.green.value(mean, self.point)

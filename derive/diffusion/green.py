@@ -33,9 +33,14 @@ class Green(Inverse):
     def __init__(self, diffusion: Diffusion, ends_as_in: Green | None = None) -> None:
         self.diffusion, self._ends_as_in = diffusion, ends_as_in
         super().__init__(self)
-        self.has_used_ends = False
-        self.s, self.m = diffusion.scale_density, diffusion.speed_density
+        self.has_used_ends = self.has_used_speed = False
+        self.s = diffusion.scale_density
         self.steps: list[Step] = []
+
+    @property
+    def m(self) -> sp.Expr:
+        self.has_used_speed = True
+        return self.diffusion.speed_density
 
     @cached_property
     def reflects(self) -> list[bool]:

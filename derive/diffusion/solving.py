@@ -16,7 +16,9 @@ from derive.diffusion.presentation import presented
 from derive.errors import InputError, ModelError
 from derive.symbolic.algebra import Undecided, size
 from derive.symbolic.cases import Cases, Decisions, by_cases, condition_of, explore
+from derive.symbolic.fundamental import OnInterval
 from derive.symbolic.substitution import fresh_symbol
+from derive.text.display import plain
 
 MAX_GROWTH = 30  # nodes, beyond doubling, that doing the inner integrals may add
 
@@ -101,9 +103,12 @@ def solve(setting: Setting, formula: Formula, unknown: sp.Expr) -> Solution:
     values = [(decisions, value) for decisions, (value, _) in closed if value is not None]
     expr = by_cases(values, None if len(values) == len(closed) else integral, complete=complete)
 
-    generic, (_, green) = forms[0]
-    steps = [*_scale_steps(green, generic), *green.steps]
-    steps.append(Step("The solution, as integrals.", equation(unknown, integral)))
+    generic, (form, green) = forms[0]
+    steps = [*_scale_steps(green, generic, form), *green.steps]
+    if expr == integral or not form.has(OnInterval):
+        steps.append(Step("That gives the solution.", equation(unknown, integral)))
+    else:
+        steps = []  # the closed form has solutions of its own
     if expr != integral:
         found = [step for step in closed[0][1][1] if step not in steps]
         steps += [*found, Step(_closing_text(expr), equation(unknown, expr))]
@@ -132,25 +137,26 @@ def _closing_text(expr: sp.Expr) -> str:
     if expr.is_infinite:
         return "The integral diverges at an end, so the mean is infinite."
     if expr.is_Piecewise:
-        return "Put in the limits, in each case that the integrals and the ends distinguish."
-    return "Put in the limits."
+        return "Put in the ends and collect terms, in each case of the parameters."
+    return "Put in the ends and collect terms."
 
 
-def _scale_steps(green: Green, decisions: Decisions) -> list[Step]:
-    x, taken = green.x, green.diffusion.setting.symbols
-    s, m = sp.Function("s"), sp.Function("m")
-    y = fresh_symbol("yzu", taken)
-    case = f" Here {condition_of([decisions])}." if decisions else ""
-    steps = [
-        Step("The scale density is exp(-∫ 2 drift/noise²).", equation(s(x), green.s)),
-        Step(
-            "The speed density is 2/(noise² s), so that L u = (u'/s)'/m.", equation(m(x), green.m)
-        ),
-    ]
-    if green.has_used_ends and any(green.held) and not green.steps:
-        named = copy.copy(green)
-        named.s = s(x)
-        kernel = named.kernel(x, y)
+def _scale_steps(green: Green, decisions: Decisions, form: sp.Expr) -> list[Step]:
+    """The densities and the Green's function, as far as the form uses them."""
+    if form.has(OnInterval):
+        return []
+    x, s = green.x, sp.Function("s")
+    case = f" Here {plain(condition_of([decisions]))}." if decisions else ""
+    text = "The scale density is the exponential of -∫ 2 drift/noise²."
+    steps = [Step(text + case, equation(s(x), green.s))]
+    if not green.has_used_speed:
+        return steps
+    text = "The speed density is 2/noise² over the scale density."
+    steps.append(Step(text, equation(sp.Function("m")(x), green.m)))
+    if green.has_used_ends and any(green.held):
+        named, y = copy.copy(green), fresh_symbol("yzu", green.diffusion.setting.symbols)
+        S = sp.Function("S")
+        named.s, named.scale = s(x), S  # type: ignore[method-assign]
         ends = [
             f"the {end.name} end "
             + ("reflects" if reflects else "takes paths" if held else "is never approached")
@@ -158,8 +164,22 @@ def _scale_steps(green: Green, decisions: Decisions) -> list[Step]:
                 green.diffusion.ends, green.reflects, green.held, strict=True
             )
         ]
-        text = f"Green's function for {x} ≤ {y}, symmetric in the two: {' and '.join(ends)}.{case}"
-        steps.append(Step(text, equation(sp.Function("G")(x, y), kernel)))
+        fate = "both ends take paths" if all(green.held) else " and ".join(ends)
+        p, q = (
+            fresh_symbol("pa", x, y, green.diffusion.setting.symbols),
+            fresh_symbol("qb", x, y, green.diffusion.setting.symbols),
+        )
+        steps.append(
+            Step(
+                "The scale between two points is its integral.",
+                equation(S(p, q), sp.Integral(s(y), (y, p, q))),
+            )
+        )
+        text = (
+            f"The mean time near {y} is the speed density there times Green's function, which is "
+            f"symmetric. As {fate}, for {x} ≤ {y} it is"
+        )
+        steps.append(Step(text, equation(sp.Function("G")(x, y), named.kernel(x, y))))
     return steps
 
 

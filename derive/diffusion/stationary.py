@@ -129,7 +129,11 @@ def _result(
         conditions=conditions,
         requirements=(*solution.requirements, *within(setting, unknown.args[0], "point")),
         steps=Steps(
-            [*steps, *(Step("To fix the constant.", c) for c in conditions), *solution.steps]
+            [
+                *steps,
+                *(Step("One condition fixes the constant.", c) for c in conditions),
+                *solution.steps,
+            ]
         ),
         quantity=quantity,
     )

@@ -89,13 +89,15 @@ class ExitEquation:
         mean_change += reset_rate * (self.function(point) - self.unknown) - killing * self.unknown
         stated = equation(self.setting.public(mean_change), self.setting.public(-sp.S(source)))
         conditions, limits, _ = self.ends
+        events = "killing ends the path, " * (killing != 0) + "a reset moves it, " * (
+            reset_rate != 0
+        )
         steps = [
             applied,
-            Step(f"Take the mean: the dW term has mean zero, and {reason}.", stated),
-            *(Step("At an end that is reached.", condition) for condition in conditions),
-            *(
-                Step("Towards an end that takes no condition, the least solution.", c)
-                for c in limits
+            Step(f"Take the mean: the dW term has mean zero, {events}and {reason}.", stated),
+            *_step_for("The ends that paths reach give the boundary conditions.", conditions),
+            *_step_for(
+                "Towards an end that paths do not reach, the least solution is meant.", limits
             ),
             *solution.steps,
         ]
@@ -126,3 +128,9 @@ class ExitEquation:
 def _may_be_infinite(expr: sp.Expr) -> bool:
     values = [branch.expr for branch in expr.args] if expr.is_Piecewise else [expr]
     return any(value in (sp.oo, -sp.oo) for value in values)
+
+
+def _step_for(text: str, conditions: tuple[sp.Basic, ...]) -> list[Step]:
+    if not conditions:
+        return []
+    return [Step(text, conditions[0] if len(conditions) == 1 else sp.Tuple(*conditions))]

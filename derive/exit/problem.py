@@ -325,7 +325,7 @@ def _from_means(
         unknown=unknown,
         expr=expr if expr.has(sp.Integral) else tidy(expr),
         integral=integral,
-        equation=equation(unknown, expr),
+        equation=stated,
         requirements=tuple(dict.fromkeys(r for mean in means for r in mean.requirements)),
         steps=Steps(
             [*dict.fromkeys(s for mean in means[::-1] for s in mean.steps), Step(text, stated)]

@@ -70,7 +70,15 @@ def _vary_constants(
         r = fresh_symbol("ruv", own, source, start, time, t0, s)
 
         def flow(values: sp.Matrix, since: sp.Expr) -> list[sp.Expr]:
-            return [values[0] * sp.exp(integrate(own[0].subs(time, r), r, since, time))]
+            growth = sp.exp(integrate(own[0].subs(time, r), r, since, time))
+            # No coefficient is singular in between, so each modulus keeps its sign.
+            moduli = {m.args[0] for m in growth.atoms(sp.Abs) - own.atoms(sp.Abs) if m.has(time)}
+            for g in moduli:
+                if (first := g.subs(time, since)).free_symbols:
+                    growth = growth.xreplace({sp.Abs(g): g / first, sp.Abs(first): sp.S.One})
+                elif first != 0:
+                    growth = growth.xreplace({sp.Abs(g): g * sp.sign(first)})
+            return [values[0] * growth]
     elif own.has(time):
         raise ModelError(
             "Equations that depend on one another have coefficients that vary in time, so there is "

@@ -5,8 +5,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import sympy as sp
+from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 
-from derive.symbolic.algebra import Undecided, expand, factor, size, tidy
+from derive.symbolic.algebra import Undecided, expand, factor, masked, merge_powers, size, tidy
+from derive.symbolic.asymptotics import sign_near
 from derive.symbolic.cases import Cases
 from derive.symbolic.fundamental import OnInterval
 from derive.symbolic.identity import is_zero
@@ -244,3 +246,25 @@ class _Expansion:
         return self._sum(
             [*parts, self.of(main if main.has(self.h) else close_integrals(main, self.cases))]
         )
+
+
+def without_growth(expression: sp.Expr, h: sp.Symbol, cases: Cases) -> sp.Expr:
+    """A fraction in exponentials of 1/h, divided above and below by the greatest one below."""
+    if expression.has(sp.Integral) or size(expression) > MAX_COEFFICIENT_SIZE // 20:
+        raise Undecided
+    written = expression.replace(
+        lambda e: isinstance(e, HyperbolicFunction), lambda e: e.rewrite(sp.exp)
+    )
+    masks: dict[sp.Expr, sp.Symbol] = {}
+    fraction = masked(written, masks).as_numer_denom()
+    back = {mask: part for part, mask in masks.items()}
+    top, bottom = (merge_powers(expand(part.xreplace(back))) for part in fraction)
+    greatest, *others = (
+        sp.Add(*(f.args[0] for f in sp.Mul.make_args(term) if isinstance(f, sp.exp)))
+        for term in sp.Add.make_args(bottom)
+    )
+    for exponent in others:
+        if (gap := expand(exponent - greatest)).has(h) and sign_near(gap, h, cases) > 0:
+            greatest = exponent
+    top, bottom = (merge_powers(expand(part * sp.exp(-greatest))) for part in (top, bottom))
+    return top / bottom

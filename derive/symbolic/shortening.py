@@ -22,6 +22,9 @@ from derive.symbolic.hyperbolic import folded
 from derive.symbolic.identity import is_zero
 
 MAX_FOLDED_SIZE = 700  # nodes
+MIXED = (
+    4  # operations that it costs a reader to meet exp beside sinh: tuned, on hitting probabilities
+)
 
 
 def shortest(expression: sp.Expr) -> sp.Expr:
@@ -57,7 +60,11 @@ def _shortest(expression: sp.Expr) -> sp.Expr:
         forms += folded(first)
     if first.has(sp.gamma):
         forms.append(_with_shifted_gammas(min(forms, key=length)))
-    return min(forms, key=length)
+    return min(forms, key=_burden)
+
+
+def _burden(form: sp.Expr) -> int:
+    return length(form) + MIXED * (form.has(sp.exp) and form.has(HyperbolicFunction))
 
 
 def with_short_arguments(expression: sp.Expr) -> sp.Expr:

@@ -46,7 +46,7 @@ def replaced(node: sp.Basic, changes: Mapping[sp.Basic, sp.Basic]) -> sp.Expr:
     """`xreplace`, except that equations and tests of convergence are left undecided."""
     if isinstance(node, sp.Implies):
         return sp.Implies(*(replaced(part, changes) for part in node.args), evaluate=False)
-    if isinstance(node, sp.And | sp.Or):
+    if isinstance(node, sp.And | sp.Or | sp.Tuple):
         return node.func(*(replaced(part, changes) for part in node.args))
     if node.is_Relational and node.has(AppliedUndef, sp.Integral):
         return node.func(*(side.xreplace(changes) for side in node.args), evaluate=False)
@@ -80,10 +80,14 @@ def at(expression: sp.Expr, x: sp.Symbol, point: sp.Expr) -> sp.Expr:
     return raised(*parts) if expression.is_Pow else expression.func(*parts)
 
 
-def inert(expression: sp.Expr) -> sp.Expr:
+def inert(expression: sp.Basic) -> sp.Expr:
     """The expression with each integral that has no parameters made inert."""
     numbers = [node for node in expression.atoms(sp.Integral) if node.is_number]
-    return expression.xreplace({node: InertIntegral(*node.args) for node in numbers})
+    return (
+        replaced(expression, {n: InertIntegral(*n.args) for n in numbers})
+        if numbers
+        else expression
+    )
 
 
 def raised(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:

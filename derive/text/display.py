@@ -9,6 +9,8 @@ from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
+from derive.symbolic.substitution import inert
+
 
 class _AsWritten:
     """Prints T''(x) with primes, and b - a for -a + b."""
@@ -40,7 +42,7 @@ def _primes(node: sp.Expr) -> str:
     return "'" * int(node.derivative_count)
 
 
-class _Text(_AsWritten, StrPrinter):
+class AsText(_AsWritten, StrPrinter):
     def _primed(self, node: sp.Derivative, point: sp.Expr) -> str:
         return f"{node.expr.func.__name__}{_primes(node)}({self._print(point)})"
 
@@ -61,7 +63,7 @@ def plain(value: Any) -> str:
     if isinstance(value, sp.Implies):
         return f"{plain(value.args[1])} if {plain(value.args[0])}"
     if isinstance(value, sp.Basic):
-        return str(_Text().doprint(value))
+        return str(AsText().doprint(inert(value)))
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
@@ -73,7 +75,7 @@ def latex(expression: sp.Basic) -> str:
         if not symbol.name.replace("_", "").isalnum() and not _is_letter_macro(symbol.name)
     }
     odd |= {symbol: r"\epsilon" for symbol in expression.atoms(sp.Symbol) if symbol.name == "eps"}
-    return str(_Latex({"symbol_names": odd}).doprint(expression))
+    return str(_Latex({"symbol_names": odd}).doprint(inert(expression)))
 
 
 def _is_letter_macro(name: str) -> bool:

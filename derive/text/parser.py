@@ -10,6 +10,7 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from derive.errors import InputError
+from derive.symbolic.special import hyperu, pcfd
 from derive.text.tokens import GREEK, Token, tokenize, unreadable
 
 MAX_DEPTH = 30
@@ -25,12 +26,27 @@ CONSTANTS = {
 }
 _SAME_NAME = "sqrt exp log sin cos tan cot sinh cosh tanh coth sech asin acos atan asinh acosh"
 _SAME_NAME += " atanh erf erfc erfi sign Abs Heaviside Min Max floor ceiling Mod"
+# Without a bracket after it, each of these is a parameter like any other.
+_SPECIAL = "besseli besselk besselj bessely airyai airybi Ei expint polylog lowergamma uppergamma"
+_ARITIES = {
+    **dict.fromkeys([*_SPECIAL.split(), "Beta", "pcfd", "hyp0f1"], 2),
+    **dict.fromkeys(["airyai", "airybi", "Ei"], 1),
+    **{"hyperu": 3, "hyp1f1": 3, "hyp2f1": 4, "hyp2f2": 5, "hyp3f2": 6},
+}
+MAX_SPECIAL_ORDER = 100  # SymPy spells out a function of whole order term by term
 FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     **{name: getattr(sp, name) for name in _SAME_NAME.split()},
     **{"ln": sp.log, "abs": sp.Abs, "sgn": sp.sign, "min": sp.Min, "max": sp.Max},
     **{"arcsin": sp.asin, "arccos": sp.acos, "arctan": sp.atan, "heaviside": sp.Heaviside},
     **{"ceil": sp.ceiling, "mod": sp.Mod},
     "Gamma": sp.gamma,
+    **{name: getattr(sp, name) for name in _SPECIAL.split()},
+    **{"Beta": sp.beta, "hyperu": hyperu, "pcfd": pcfd},
+    "hyp0f1": lambda b, z: sp.hyper([], [b], z),
+    "hyp1f1": lambda a, b, z: sp.hyper([a], [b], z),
+    "hyp2f1": lambda a, b, c, z: sp.hyper([a, b], [c], z),
+    "hyp2f2": lambda a, b, c, d, z: sp.hyper([a, b], [c, d], z),
+    "hyp3f2": lambda a, b, c, d, e, z: sp.hyper([a, b, c], [d, e], z),
     "log10": lambda argument: sp.log(argument, 10),
 }
 _FAST_GROWING = (sp.exp, sp.sinh, sp.cosh, sp.sech, sp.erfi, sp.erfc, sp.gamma)
@@ -211,7 +227,10 @@ class _Parser:
         called = self.next.text == "("
         if name == "Piecewise":
             return self.piecewise()
-        if name in FUNCTIONS and (called or name != "Gamma"):
+        is_parameter = (
+            name in self.bare_names if name in _ARITIES else name == "Gamma" and not called
+        )
+        if name in FUNCTIONS and not is_parameter:
             if not called:
                 raise self.error(f"{name} is a function. Write {name}(...).")
             return self.call(name)
@@ -240,6 +259,15 @@ class _Parser:
             arguments.append(self.enclosed())
         self.expect(")")
         function = FUNCTIONS[name]
+        if name in _ARITIES:
+            if len(arguments) != _ARITIES[name]:
+                raise self.error(f"{name} takes {_ARITIES[name]} argument(s). Give that many.")
+            if any(
+                a.is_Rational and abs(a) > MAX_SPECIAL_ORDER
+                for a in arguments[: -(name != "Beta") or None]
+            ):
+                raise self.error(f"an order of {name} is over {MAX_SPECIAL_ORDER}. Use a symbol.")
+            return self.bounded(function(*arguments))
         most = {sp.Min: MAX_CASES, sp.Max: MAX_CASES, sp.log: 2, sp.Mod: 2}.get(function, 1)
         if len(arguments) > most:
             raise self.error(f"{name} takes at most {most} argument(s). Remove the others.")

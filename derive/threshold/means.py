@@ -42,16 +42,23 @@ def mean_excursions(problem: Threshold, a: sp.Expr) -> Result:
         above = green.scale(level, top) / green.scale(origin, level)
         return sp.Piecewise((green.shorter(below), level < origin), (green.shorter(above), True))
 
-    # Both sides make one harmonic function: the scale function, 0 at the origin and 1 at b.
-    h = sp.Piecewise((-1 / N(x), x < origin), (1 / (1 + N(x)), True))
-    q = sp.Function("q")(x)
-    applied, mean_change = ito_step(problem.sde, sp.Function("h")(x))
-    stated = equation(sp.Piecewise(*((problem.sde.generator(part), c) for part, c in h.args)), 0)
+    # h is the scale function that is 0 at the origin and 1 at b.
+    h, q = sp.Function("h"), sp.Function("q")(x)
+    chance = passage.result(
+        h,
+        lambda green, start: green.scale(start, green.x) / green.scale(start, green.upper),
+        [],
+        (equation(h(origin), 0), equation(h(b), 1)),
+        stated=equation(problem.sde.generator(h(x)), 0),
+    )
+    applied, mean_change = ito_step(problem.sde, h(x))
+    count = sp.Piecewise((-1 / h(x), x < origin), ((1 - h(x)) / h(x), True))
+    stated = equation(N(x), count)
     steps = [
         applied,
         Step(
-            "h, the chance of reaching b before the origin, does not change on average; "
-            "continue it below the origin.",
+            "h, the chance of reaching the threshold before the origin, does not change on "
+            "average; continue it below the origin.",
             equation(mean_change, 0),
         ),
         Step(
@@ -59,18 +66,10 @@ def mean_excursions(problem: Threshold, a: sp.Expr) -> Result:
             "1 - h above the origin, and 1/(1 - h) below. So the count is geometric.",
             equation(N(x), q / (1 - q)),
         ),
-        Step("That gives h in terms of N.", equation(sp.Function("h")(x), h)),
+        Step("That gives the mean count in terms of h.", stated),
     ]
-    gap = x - origin
-    conditions = (
-        equation(N(b), 0),
-        equation(sp.Limit(1 / (1 + N(x)), x, origin, "+"), 0),
-        equation(
-            sp.Limit(-gap * N(x), x, origin, "-") - sp.Limit(gap * (1 + N(x)), x, origin, "+"), 0
-        ),
-    )
-    general = passage.result(N, formula, steps, conditions, stated=stated)
-    general = replace(general, special_values=((sp.Eq(x, origin), sp.oo),))
+    general = passage.result(N, formula, steps, (), stated=stated)
+    general = replace(general, special_values=((sp.Eq(x, origin), sp.oo),), premises=(chance,))
     return passage.at_level(general, a, Quantity(problem, "mean_excursions", (a,)))
 
 

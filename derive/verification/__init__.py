@@ -96,6 +96,12 @@ def _general_value(result: Result) -> sp.Expr:
 def _claim(result: Result) -> Claim:
     """The Result in real symbols."""
     unknown, stated, conditions = result.unknown, result.equation, result.conditions + result.limits
+    for premise in result.premises:  # the equation may name what they give
+        if isinstance(premise.unknown, AppliedUndef) and stated.has(premise.unknown.func):
+            is_plain = result.expr == result.integral
+            form = sp.Lambda(premise.unknown.args, premise.integral if is_plain else premise.expr)
+            sides = (side.replace(premise.unknown.func, form) for side in stated.args)
+            stated = sp.Eq(*sides, evaluate=False)
     if result.general is not None:  # its equation is verified there; here, the value
         unknown, conditions = sp.Dummy(), ()
         stated = sp.Eq(unknown, _general_value(result), evaluate=False)

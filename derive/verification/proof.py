@@ -9,12 +9,14 @@ from sympy.core.function import AppliedUndef
 
 from derive.symbolic.algebra import Undecided, merge_powers
 from derive.symbolic.asymptotics import limit, tail
+from derive.symbolic.identity import is_zero
 from derive.symbolic.witness import Point, tends_to_zero
 from derive.text.display import plain
 from derive.verification.claim import Claim, Disproved
 from derive.verification.formal import Primitive, Primitives
 from derive.verification.identities import Identities
 from derive.verification.local import LocalForms
+from derive.verification.quadrature import agree_by_quadrature, is_nested
 
 _NEAR = sp.Rational(1, 10**25)
 
@@ -43,6 +45,17 @@ class Proof:
         self.used_numbers |= local.missed_kinks or self.identities.used_numbers
 
     def _check_equation(self, place: sp.Expr) -> None:
+        if self.claim.variable is None and self.claim.residual.has(sp.Integral):
+            sides = (
+                self.claim.expr,
+                self.claim.expr
+                - self.claim.residual.xreplace({self.claim.unknown: self.claim.expr}),
+            )
+            if is_nested(sides[1]) and not is_zero(sides[0] - sides[1]):
+                self.used_numbers = True
+                if not agree_by_quadrature(*sides, self.cases.point):
+                    raise Disproved("the formula does not satisfy its equation")
+                return
         residual = self.local.substituted(self.claim.residual, place)
         self.identities.require_zero(residual, place, "the formula does not satisfy its equation")
 

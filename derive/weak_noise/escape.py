@@ -18,6 +18,7 @@ from derive.symbolic.cases import Cases, by_cases, condition_of, explore
 from derive.symbolic.identity import is_zero
 from derive.symbolic.integration import definite
 from derive.symbolic.kinks import Interval
+from derive.symbolic.shortening import shortest
 from derive.symbolic.signs import POSITIVE
 from derive.symbolic.substitution import fresh_symbol
 from derive.text.expressions import ExprLike, as_expr
@@ -218,6 +219,7 @@ def kramers_rate(sde: Model, well: ExprLike, barrier: ExprLike, to_top: bool) ->
     local = scale * sp.Mul(*gaussians)
     rate, Phi = sp.Symbol(fresh_symbol("rk", local, x).name), sp.Function("Phi")
     value = 1 / (scale * sp.Mul(*(definite(one.function, *one.limits[0]) for one in gaussians)))
+    value = shortest(value)
     steps = [
         Step(
             "Form the exponent Φ, the integral of -2 drift/noise².",

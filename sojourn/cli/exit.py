@@ -6,11 +6,10 @@ from typing import Annotated
 import sympy as sp
 import typer
 
-from derive.core.result import Result
 from derive.errors import InputError
 from derive.exit import Exit
 from derive.sde import SDE
-from derive.text.expressions import as_expr, as_float, named_values, substitute
+from derive.text.expressions import as_expr, as_float, named_values, substitute, symbols_by_name
 from numeric.check.checking import check
 from sojourn.cli import options, report
 from sojourn.cli.output import check_picture_file, picture, print_json
@@ -21,11 +20,23 @@ def command(
     drift: options.Drift,
     lower: options.Lower,
     upper: options.Upper,
-    start: options.Start,
+    start: Annotated[str | None, typer.Option(help="Where paths start.")] = None,
     noise: options.Noise = "1",
     reflecting: options.Reflecting = None,
+    elastic: options.Elastic = None,
+    sticky: options.Sticky = None,
+    killing: options.Killing = None,
+    resetting: options.Resetting = None,
     level: Annotated[
         str | None, typer.Option(help="Where local time is measured; the start by default.")
+    ] = None,
+    side: Annotated[str, typer.Option(help="The end whose probability is given.")] = "upper",
+    laplace: Annotated[
+        str | None, typer.Option(metavar="S", help="Also give the mean of exp(-s*time).")
+    ] = None,
+    cost: Annotated[
+        str | None,
+        typer.Option(metavar="RATE", help="Also give the mean of exp(-integral of rate)."),
     ] = None,
     settings: options.Settings = None,
     digits: options.Digits = None,
@@ -43,16 +54,42 @@ def command(
 ) -> None:
     """Mean exit time, hitting probability and mean local time, checked by simulation."""
     check_picture_file(plot)
-    problem = Exit(SDE(drift, noise), lower, upper, reflecting=reflecting)
-    x0, a = as_expr(start, "the start"), as_expr(start if level is None else level, "the level")
-    names = {s.name for s in (*problem.parameters, *x0.free_symbols, *a.free_symbols)}
-    values = named_values(options.read_settings(settings), names, names)
+    problem = options.read_exit(
+        SDE(drift, noise), (lower, upper), reflecting, elastic, sticky, killing, resetting
+    )
+    x0 = as_expr("x" if start is None else start, "the start")
+    a = x0 if level is None else as_expr(level, "the level")
+    rates = {k: as_expr(r, "the rate") for k, r in (("laplace", laplace), ("cost", cost)) if r}
+    names = set(symbols_by_name(*problem.parameters, x0, a, *rates.values())) - {"x"}
+    values = named_values(options.read_settings(settings), names)
     for name, value in values.items():
         as_float(value, f"the value of {name}")
-    numeric = problem.subs({s.name: values[s.name] for s in problem.parameters})
+    numeric = problem.subs({s.name: values[s.name] for s in problem.parameters if s.name in values})
     x0, a = substitute(x0, values), substitute(a, values)
-    results = _results(numeric, x0, a, level is not None)
-
+    missing = ["--start"] * x0.has(numeric.sde.state) + [
+        f"--set {n}=..." for n in sorted(names - values.keys())
+    ]
+    results = {"mean_time": numeric.mean_time(), "hit_probability": numeric.hit_probability(side)}
+    # A start on an end is no default for the level: the end may be singular or infinite.
+    if (not missing and _is_inside(numeric, x0)) or level is not None:
+        results["mean_local_time"] = numeric.mean_local_time(a)
+    for kind, rate in rates.items():
+        results[f"{kind}_transform"] = getattr(numeric, f"{kind}_transform")(
+            substitute(rate, values)
+        )
+    head = {"drift": numeric.sde.drift, "noise": numeric.sde.noise, "params": values}
+    head |= {"lower": numeric.lower, "upper": numeric.upper, "reflecting": reflecting}
+    head |= {**options.described(numeric), "start": x0, "level": a, "seed": seed}
+    if missing:
+        if plot is not None:
+            raise InputError(f"A picture needs numbers. Give {' and '.join(missing)}.")
+        alone = {k: report.Entry(_TITLES[k].format(a=a), r, None, None) for k, r in results.items()}
+        if json:
+            print_json(head | {k: report.as_json(e, as_latex=latex) for k, e in alone.items()})
+        else:
+            print(f"{numeric}\n")
+            report.print_formulas_alone(list(alone.values()), missing, as_latex=latex)
+        return
     at_start = {"x": x0}
     exact = [report.value_of(result, at_start, digits) for result in results.values()]
     checks = [None] * len(results)
@@ -66,9 +103,7 @@ def command(
     }
     if json:
         quantities = {key: report.as_json(entry, as_latex=latex) for key, entry in entries.items()}
-        model = {"drift": numeric.sde.drift, "noise": numeric.sde.noise, "params": values}
-        ends = {"lower": numeric.lower, "upper": numeric.upper, "reflecting": reflecting}
-        print_json({**model, **ends, "start": x0, "level": a, "seed": seed, **quantities})
+        print_json(head | quantities)
     else:
         print(f"{numeric}\n")
         for entry in entries.values():
@@ -83,23 +118,20 @@ _TITLES = {
     "mean_time": "mean exit time T",
     "hit_probability": "hitting probability h",
     "mean_local_time": "mean local time l at {a}",
+    "laplace_transform": "Laplace transform u",
+    "cost_transform": "transform of the cost u",
 }
 
 
-def _results(
-    problem: Exit, x0: sp.Expr, level: sp.Expr, level_was_given: bool
-) -> dict[str, Result]:
+def _is_inside(problem: Exit, x0: sp.Expr) -> bool:
+    """Whether the start is strictly between the ends. Refuses one that is beyond them."""
     as_float(x0, "the start")
-    results = {"mean_time": problem.mean_time(), "hit_probability": problem.hit_probability()}
     if not problem.lower <= x0 <= problem.upper:
         raise InputError(
             f"The start {x0} is outside the interval from {problem.lower} to {problem.upper}. "
             "Choose --start between the ends."
         )
-    # A start on an end is no default for the level: the end may be singular or infinite.
-    if level_was_given or problem.lower < x0 < problem.upper:
-        results["mean_local_time"] = problem.mean_local_time(level)
-    return results
+    return bool(problem.lower < x0 < problem.upper)
 
 
 def _save_picture(file: Path, entries: list[report.Entry], problem: Exit, x0: float) -> None:

@@ -38,6 +38,10 @@ def command(
     lower: Annotated[str | None, Option(help="The lower end; may be -inf or a name.")] = None,
     upper: Annotated[str | None, Option(help="The upper end; may be inf or a name.")] = None,
     reflecting: options.Reflecting = None,
+    elastic: options.Elastic = None,
+    sticky: options.Sticky = None,
+    killing: options.Killing = None,
+    resetting: options.Resetting = None,
     quantity: Annotated[str, Option(help=f"One of: {', '.join(QUANTITIES)}.")] = "mean_time",
     level: Annotated[str, Option(help="Where mean_local_time is measured.")] = "a",
     order: Annotated[int | None, Option(min=0, help="Which time_moment.")] = None,
@@ -68,7 +72,9 @@ def command(
     elif drift is None or lower is None or upper is None:
         raise InputError("Nothing to export. Give --drift, --lower and --upper, or an expression.")
     else:
-        problem = Exit(SDE(drift, noise), lower, upper, reflecting=reflecting)
+        problem = options.read_exit(
+            SDE(drift, noise), (lower, upper), reflecting, elastic, sticky, killing, resetting
+        )
         formula = _derive(problem, quantity, {"level": level, "order": order, "rate": rate}, values)
         names = [
             "x",

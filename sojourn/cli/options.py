@@ -8,7 +8,10 @@ from typing import Annotated, Any
 import sympy as sp
 from typer import Option
 
+from derive.core import boundary
 from derive.errors import InputError
+from derive.exit import Exit
+from derive.sde import SDE
 from derive.text.expressions import as_symbol
 from derive.text.parser import parse
 
@@ -17,7 +20,17 @@ Noise = Annotated[str, Option(help="The coefficient of dW.")]
 Lower = Annotated[str, Option(help="The lower end; may be -inf.")]
 Upper = Annotated[str, Option(help="The upper end; may be inf.")]
 Start = Annotated[str, Option(help="Where paths start.")]
-Reflecting = Annotated[str | None, Option(help="The end that reflects: lower or upper.")]
+Reflecting = Annotated[str | None, Option(help="The end that reflects: lower, upper or both.")]
+Killing = Annotated[str | None, Option(metavar="RATE", help="Paths also end at this rate, in x.")]
+Resetting = Annotated[
+    str | None, Option(metavar="RATE:POINT", help="Paths jump to the point at this rate.")
+]
+Elastic = Annotated[
+    list[str] | None, Option(metavar="SIDE:RATE", help="An elastic end, such as lower:2.")
+]
+Sticky = Annotated[
+    list[str] | None, Option(metavar="SIDE:LENGTH", help="A sticky end, such as lower:0.5.")
+]
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="A parameter; may be repeated.")
 ]
@@ -48,6 +61,40 @@ def read_settings(settings: list[str] | None) -> dict[str, sp.Expr]:
             raise InputError(f"{name} is set twice. Keep one --set {name}=...")
         values[name] = parse(value)
     return values
+
+
+def _two_parts(text: str, option: str, form: str) -> tuple[str, str]:
+    first, colon, second = text.partition(":")
+    if not colon:
+        raise InputError(f"Cannot read --{option} {text!r}. Write it as --{option} {form}.")
+    return first.strip(), second
+
+
+def read_exit(
+    sde: SDE,
+    points: tuple[str, str],
+    reflecting: str | None,
+    elastic: list[str] | None,
+    sticky: list[str] | None,
+    killing: str | None,
+    resetting: str | None,
+) -> Exit:
+    """The problem that the options describe."""
+    ends: list[Any] = list(points)
+    for kind, given in ((boundary.Elastic, elastic), (boundary.Sticky, sticky)):
+        for text in given or []:
+            side, size = _two_parts(text, kind.word, "lower:2")
+            if not isinstance(ends[index := boundary.read_side(side)], str):
+                raise InputError(f"The {side} end is described twice. Keep one of the options.")
+            ends[index] = kind(ends[index], size)
+    reset = None if resetting is None else _two_parts(resetting, "resetting", "RATE:POINT")
+    return Exit(sde, *ends, reflecting=reflecting, killing=killing, resetting=reset)
+
+
+def described(problem: Exit) -> dict[str, Any]:
+    """The JSON keys for the kinds of end and the events."""
+    ends = {side: repr(end) for side, end in zip(boundary.SIDES, problem.ends, strict=True)}
+    return {"ends": ends, "killing": problem.killing, "resetting": problem.resetting}
 
 
 @contextmanager

@@ -32,6 +32,10 @@ def command(
     lower: options.Lower = "-inf",
     upper: options.Upper = "inf",
     reflecting: options.Reflecting = None,
+    elastic: options.Elastic = None,
+    sticky: options.Sticky = None,
+    killing: options.Killing = None,
+    resetting: options.Resetting = None,
     side: Side = None,
     settings: options.Settings = None,
     at: Times = None,
@@ -42,7 +46,9 @@ def command(
     from numeric.laws.passage import passage_laws
 
     check_picture_file(plot)
-    problem = Exit(SDE(drift, noise), lower, upper, reflecting=reflecting)
+    problem = options.read_exit(
+        SDE(drift, noise), (lower, upper), reflecting, elastic, sticky, killing, resetting
+    )
     values = options.read_settings(settings)
     horizon = as_float(t_max, "--t-max", values)
     times = [as_float(time, "--at", values) for time in at or []]
@@ -57,6 +63,7 @@ def command(
         "lower": problem.lower,
         "upper": problem.upper,
         "reflecting": reflecting,
+        **options.described(problem),
         "start": as_float(start, "--start", values),
         "params": {name: as_float(value, name) for name, value in values.items()},
         "t_max": horizon,

@@ -1,5 +1,6 @@
 """Results beside their checks: as text, as JSON, and as an exit status."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -7,7 +8,6 @@ import sympy as sp
 
 from codegen.functions.function import evaluate
 from derive.core.result import Result
-from derive.core.steps import equation
 from derive.text.display import latex, plain
 from numeric.check.verdict import Check
 from sojourn.cli.output import FAILED_STATUS, INCONCLUSIVE_STATUS, print_table
@@ -18,7 +18,7 @@ class Entry(NamedTuple):
 
     title: str
     result: Result
-    value: Any  # a float, or with --digits an mpmath number
+    value: Any  # a float, with --digits an mpmath number, or None if only the formula is given
     check: Check | None
 
 
@@ -35,8 +35,11 @@ def print_formulas(entry: Entry, *, as_latex: bool) -> None:
     """The equation, its conditions and its solution."""
     show, result = (latex if as_latex else plain), entry.result
     print(f"{entry.title}")
-    for stated in (result.equation, *result.conditions, equation(result.unknown, result.expr)):
-        print(f"  {show(stated)}")
+    premises = (result.general or result).premises
+    for part in (*(p for p in premises if result.equation.has(p.unknown.func)), result):
+        for stated in (part.equation, *part.conditions):
+            print(f"  {show(stated)}")
+    print(textwrap.indent(result.latex() if as_latex else repr(result), "  "))
     print()
 
 
@@ -70,7 +73,7 @@ def as_json(entry: Entry, *, as_latex: bool) -> dict[str, Any]:
         "equation": show(result.equation),
         "conditions": [show(condition) for condition in result.conditions],
         "formula": show(result.expr),
-        "value": entry.value if isinstance(entry.value, float) else str(entry.value),
+        "value": entry.value if isinstance(entry.value, float | None) else str(entry.value),
         "check": None if check is None else {name: getattr(check, name) for name in fields},
     }
 
@@ -80,3 +83,11 @@ def exit_status(entries: Sequence[Entry]) -> int:
     if "failed" in verdicts:
         return FAILED_STATUS
     return INCONCLUSIVE_STATUS if "inconclusive" in verdicts else 0
+
+
+def print_formulas_alone(
+    entries: Sequence[Entry], missing: Sequence[str], *, as_latex: bool
+) -> None:
+    for entry in entries:
+        print_formulas(entry, as_latex=as_latex)
+    print(f"For values and checks, give {' and '.join(missing)}.")

@@ -13,6 +13,7 @@ from derive.text.display import latex as to_latex
 from derive.text.display import plain
 from derive.text.expressions import as_expr, as_float, named_values, substitute
 from derive.threshold import Threshold
+from derive.threshold.passage import spare_symbol
 from numeric.check.checking import check
 from sojourn.cli import options, report
 from sojourn.cli.output import check_picture_file, picture, print_json
@@ -62,8 +63,13 @@ def command(
     general = Threshold(SDE(drift, noise), threshold, origin=origin)
     given = [as_expr(text, "the level") for text in level or []]
     names = {s.name for s in (*general.parameters, *(s for a in given for s in a.free_symbols))}
-    values = named_values(options.read_settings(settings), names, names)
-    problem = general.subs({s.name: values[s.name] for s in general.parameters})
+    values = named_values(options.read_settings(settings), names)
+    problem = general.subs({s.name: values[s.name] for s in general.parameters if s.name in values})
+    if missing := [f"--set {name}=..." for name in sorted(names - values.keys())]:
+        if plot is not None:
+            raise InputError(f"A picture needs numbers. Give {' and '.join(missing)}.")
+        _report_formulas(problem, missing, json, latex)
+        return
     levels = [substitute(a, values) for a in given] or _default_levels(problem)
     formulas, notes = _formulas(problem)
     results = _results(problem, levels, ROUGHNESS in formulas)
@@ -91,6 +97,20 @@ def command(
     raise typer.Exit(report.exit_status(list(entries.values())))
 
 
+def _report_formulas(problem: Threshold, missing: list[str], json: bool, as_latex: bool) -> None:
+    formulas, _ = _formulas(problem)
+    entries = {(k, None): report.Entry(_TITLES[k], r, None, None) for k, r in formulas.items()}
+    if json:
+        print_json(_as_json(problem, formulas, dict(entries), as_latex))  # type: ignore[arg-type]
+    else:
+        print(f"{problem}\n")
+        report.print_formulas_alone(list(entries.values()), missing, as_latex=as_latex)
+
+
+def _level_name(problem: Threshold) -> sp.Symbol:
+    return spare_symbol("acl", *problem.parameters)
+
+
 def _default_levels(problem: Threshold) -> list[sp.Expr]:
     """Halfway to the threshold, and as far below the origin as that, or as the model allows."""
     half = (problem.b - problem.origin) / 2
@@ -108,13 +128,13 @@ def _formulas(problem: Threshold) -> tuple[dict[str, Any], list[str]]:
     """Each quantity as a function of the level, and the reasons for any that the model lacks."""
     formulas: dict[str, Any] = {
         "mean_time": problem.mean_time(),
-        "mean_excursions": problem.mean_excursions("a"),
-        "mean_local_time": problem.mean_local_time("a"),
+        "mean_excursions": problem.mean_excursions(_level_name(problem)),
+        "mean_local_time": problem.mean_local_time(_level_name(problem)),
         "conditioned_drift": problem.conditioned_drift(),
         "mean_final_passage": problem.mean_final_passage(),
     }
     try:
-        formulas[ROUGHNESS] = problem.local_time_quadratic_variation("a")
+        formulas[ROUGHNESS] = problem.local_time_quadratic_variation(_level_name(problem))
     except ModelError as error:  # the noise jumps
         return formulas, [str(error)]
     return formulas, []
@@ -160,9 +180,12 @@ def _checks(results: dict[Key, Result], **keywords: Any) -> dict[Key, Any]:
 
 def _laws(problem: Threshold, formulas: dict[str, Any], as_latex: bool) -> dict[str, str]:
     """The laws and the SDE in the space variable, as text."""
-    show, local_time = (to_latex if as_latex else plain), problem.local_time_law("a")
+    show, local_time = (
+        (to_latex if as_latex else plain),
+        problem.local_time_law(_level_name(problem)),
+    )
     laws = {
-        "P(N(a) = n)": show(problem.excursion_law("a").pmf().expr),
+        "P(N(a) = n)": show(problem.excursion_law(_level_name(problem)).pmf().expr),
         "P(L(a) = 0)": show(local_time.atom().expr),
         "density of L(a) at y > 0": show(local_time.pdf().expr),
     }

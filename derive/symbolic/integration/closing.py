@@ -6,7 +6,7 @@ import contextlib
 
 import sympy as sp
 
-from derive.symbolic.algebra import Undecided, linear, merge_powers
+from derive.symbolic.algebra import Undecided, common_factor, linear, merge_powers, tidy
 from derive.symbolic.cases import Cases
 from derive.symbolic.integration.families import by_family, sheared
 from derive.symbolic.integration.integrator import antiderivative, value_at
@@ -52,9 +52,9 @@ def _one(body: sp.Expr, x: sp.Symbol, lower: sp.Expr, upper: sp.Expr, cases: Cas
                 value = value_at(found, x, upper, -1, cases) - value_at(found, x, lower, 1, cases)
                 if not value.has(sp.nan, sp.zoo):
                     return to_hypergeometric(value)
-        if upper.free_symbols <= body.free_symbols - {x}:
-            if (value := by_family(body, x, lower, upper, cases)) is not None:
-                return value
+        is_fixed = upper.free_symbols <= body.free_symbols - {x}
+        if is_fixed and (value := by_family(body, x, lower, upper, cases)) is not None:
+            return value
     constant, body = body.as_independent(x, as_Add=False)
     return constant * sp.Integral(body, (x, lower, upper))
 
@@ -81,28 +81,32 @@ def over_the_line(expression: sp.Expr, cases: Cases) -> sp.Expr:
     return expression.replace(lambda node: isinstance(node, sp.Integral), reduced)
 
 
+def tail_of_gaussian(integrand: sp.Expr, y: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
+    """(g, u), if the integrand is g erfc(u) with u a line in y, however it is spelt."""
+    rest, tail = common_factor(integrand).as_independent(sp.erf, as_Add=False)
+    one, erf = tail.as_independent(sp.erf, as_Add=True)
+    multiple, erf = erf.as_coeff_Mul()
+    if not isinstance(erf, sp.erf) or abs(one) != abs(multiple) or not linear(erf.args[0], y):
+        return None
+    return rest * one, -multiple / one * erf.args[0]
+
+
 def in_natural_variables(expression: sp.Expr) -> sp.Expr:
-    """Each integral of an error function of a line, with that line as its variable.
+    """Each integral over the tail of a Gaussian, with the argument of erfc as its variable.
 
     The parameters then move into the limits, as in Siegert's formula, and one mesh serves all.
     """
 
     def changed(node: sp.Integral) -> sp.Expr:
-        y = node.variables[0]
-        arguments = {f.args[0] for f in node.function.atoms(sp.erf, sp.erfc, sp.erfi) if f.has(y)}
-        if len(arguments) != 1 or node.function.has(sp.Integral) or len(node.limits) > 1:
-            return node
-        (line,) = arguments
-        line = -line if (found := linear(line, y)) and found[0].could_extract_minus_sign() else line
-        if not (found := linear(line, y)) or not found[0].free_symbols | found[1].free_symbols:
+        y, *ends = node.limits[0]
+        found = None if len(node.limits) > 1 else tail_of_gaussian(node.function, y)
+        if found is None or not (line := linear(found[1], y)) or sp.Tuple(*ends).has(sp.oo, -sp.oo):
             return node
         u = fresh_symbol("uvw", expression)
-        body = merge_powers(node.function.xreplace({y: (u - found[1]) / found[0]}))
-        body = body.replace(lambda e: e.is_Function, lambda e: e.func(*map(sp.expand, e.args)))
-        constant, body = sp.factor_terms(sp.expand_power_exp(body)).as_independent(u, as_Add=False)
-        limits = [at(line, y, end) for end in node.limits[0][1:]]
-        if body.free_symbols != {u} or any(end.has(sp.oo, -sp.oo, sp.nan) for end in limits):
-            return node
-        return constant / found[0] * sp.Integral(body, (u, *limits))
+        body = merge_powers(found[0].xreplace({y: (u - line[1]) / line[0]}))
+        body = sp.expand_power_exp(body.replace(sp.exp, lambda a: sp.exp(sp.expand(a))))
+        constant, body = (-body / line[0]).as_independent(u, as_Add=False)
+        limits = [tidy(at(found[1], y, end)) for end in ends[::-1]]
+        return constant * sp.Integral(merge_powers(body) * sp.erfc(u), (u, *limits))
 
     return merge_powers(expression.replace(lambda node: isinstance(node, sp.Integral), changed))
