@@ -78,11 +78,7 @@ class Formula:
             ]
             others = [self._compiler.compile(f) for f in source.forms[1:] if self._is_given(f)]
             self.second = others[0] if others and others[0] is not self.first else None
-            if (
-                self.second
-                and self.first.integrates
-                and _meshes(self.second) <= _meshes(self.first)
-            ):
+            if self.second and _is_worse(self.first, self.second):
                 self.first, self.second, others = self.second, self.first, [self.first]
             nodes = list(walk(self.first, *others, *(node for node, _ in self.requirements)))
         except RecursionError:

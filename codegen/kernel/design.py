@@ -35,6 +35,8 @@ class Status(IntEnum):
     STEP_LIMIT = 3
     BLOWN_UP = 4
     OBSERVER = 5
+    KILLED = 6
+    BAD_RATE = 7  # the killing rate was negative or undefined
 
 
 class Step(NamedTuple):
@@ -46,6 +48,7 @@ class Step(NamedTuple):
     x1: Lanes
     noise: Lanes  # at x0
     push: Lanes  # how far a reflecting end moved the path: positive from the lower end
+    stay: Lanes  # the time that a sticky end then held it, which is not in h
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,14 @@ class Design:
     timetabled: bool = False  # steps land on each time of the input `timetable`, which ends in inf
     clipped: tuple[int, ...] = ()  # components of a system that have a domain to keep to
     observers: tuple[Observer, ...] = ()
+    killing: Shape | None = None  # the rate
+    resets: bool = False
+    holding: tuple[bool, bool] = (False, False)  # whether a reflecting end is elastic or sticky
+
+    @property
+    def has_events(self) -> bool:
+        """Whether a path carries clocks."""
+        return self.killing is not None or self.resets or any(self.holding)
 
     @property
     def may_collapse(self) -> bool:
@@ -97,7 +108,7 @@ class Design:
     def is_paced(self) -> bool:
         """Whether the length of a step depends on the path."""
         has_edge = Kind.SINGULAR in self.kinds or Kind.NATURAL in self.kinds
-        return self.adaptive or has_edge or self.may_collapse
+        return self.adaptive or has_edge or self.may_collapse or self.has_events
 
     @property
     def is_bare(self) -> bool:

@@ -1,6 +1,6 @@
 """What the ends of the interval do to a step. They amend the variables `x.0`, `h` and `push`."""
 
-from codegen.kernel import bridge
+from codegen.kernel import bridge, events
 from codegen.kernel.design import Kind, Status, Step
 from codegen.kernel.elementary import power
 from codegen.kernel.lanes import Lanes
@@ -19,7 +19,10 @@ def reflect(path: Path, step: Step) -> None:
                 distance = (d1 + overshoot).at_least(0.0) * inwards
                 noise = path.noise(end, step.t)
                 path["x.0"] = end + distance * path.noise(end + distance * noise * 0.5, step.t)
-                path["push"] += overshoot * noise * inwards
+                path["overshoot"] = overshoot
+                if path.design.holding[side]:
+                    events.hold(path, step, side, (d0, d1), noise)
+                path["push"] += path["overshoot"] * noise * inwards
 
 
 def absorb(path: Path, step: Step, uniform: Lanes) -> None:

@@ -81,9 +81,23 @@ class Cost(Observer):
         # A rate may diverge at an end, where a path can start or stop.
         early, late = early.is_finite().select(early, late), late.is_finite().select(late, early)
         path[self.name] += (early + late) * step.h * 0.5
+        if any(path.design.holding):
+            end = (step.push > 0.0).select(path.end(0, step.t), path.end(1, step.t))
+            with path.where(step.stay > 0.0):
+                path[self.name] += path.formula(self.rate, [end], step.t) * step.stay
 
     def end(self, path: Path) -> None:
         path.record(self.name, path[self.name])
+
+
+@dataclass(frozen=True)
+class Discount(Cost):
+    """A cost that ends the path once it passes the input `forgotten`."""
+
+    def step(self, path: Path, step: Step) -> None:
+        super().step(path, step)
+        with path.where((path[self.name] > path.number("forgotten")) & path["running"]):
+            path.finish(Status.OBSERVER)
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,13 @@ It depends on the past alone, so adapting it adds no bias of its own.
 
 from codegen.kernel.design import Kind
 from codegen.kernel.ends import in_singular_zone
+from codegen.kernel.events import killing_rate
 from codegen.kernel.lanes import Lanes
 from codegen.kernel.path import Path
 
 _FORESIGHT = 2.5  # standard deviations of a step, over which the coefficients are probed
 _EXPLOSIVE = 1e-40  # a path that needs so small a share of dt is left to overflow
+_SHARE_AT_HOLDING_END = 1 / 8  # tuned: keeps the bias of the tests' models under 0.2%
 _LEAST_SHARE = 1e-3  # of the usual step: a jump in a coefficient would shrink steps for ever
 
 
@@ -31,11 +33,21 @@ def next_step(path: Path, drift: Lanes, noise: Lanes) -> Lanes:
         h = (limit > 0.0).select(h.at_most(limit), h)
     if path.design.adaptive:
         h = _resolving(path, h, drift, noise)
+        h = _near_holding_ends(path, h, noise)
     if path.design.may_collapse:
         h = _between_ends(path, h, noise)
     if path.sides(Kind.SINGULAR):
         h = in_singular_zone(path, x).select(path.number("zone.dt"), h)
     path["pace"] = h
+    return h
+
+
+def _near_holding_ends(path: Path, h: Lanes, noise: Lanes) -> Lanes:
+    """The local time at an end errs to first order in the step, so steps there are shorter."""
+    for side, _, _ in path.sides(Kind.REFLECTING):
+        if path.design.holding[side]:
+            time = (path.x - path.end(side, path.t)) / (noise * _FORESIGHT)
+            h = h.at_most((time * time).at_least(path.number("dt") * _SHARE_AT_HOLDING_END))
     return h
 
 
@@ -66,6 +78,10 @@ def _resolving(path: Path, h: Lanes, drift: Lanes, noise: Lanes) -> Lanes:
         sharpness = noise * bend * h / (fineness * 2.0)
         bend *= 1.0 + sharpness * sharpness * sharpness * sharpness
         rate += slope * slope + noise * bend + abs(drift) * slope / noise.at_least(slope * stride)
+    if path.design.killing is not None:
+        below, here, above = (killing_rate(path, point, t) for point in (probes[0], x, probes[1]))
+        change = abs(below - here) + abs(above - here)
+        rate += change.is_finite().select(change, here) * 0.5
     span = abs(x - path.number("x0.0")) + path.number("length")
     least = path.number("dt").at_most(travel_time(span, drift, noise) * fineness) * _LEAST_SHARE
     h = h.at_most((fineness / rate).at_least(least).at_least(path.number("dt") * _EXPLOSIVE))

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable
 from functools import lru_cache, reduce
 
-from codegen.kernel import ends
+from codegen.kernel import ends, events
 from codegen.kernel.design import Design, Kind, Status, Step
 from codegen.kernel.lanes import WIDEST, WIDTH, Lanes
 from codegen.kernel.native import Native, has_wide_registers
@@ -57,6 +57,7 @@ def _begin(path: Path) -> None:
     if path.design.timetabled:
         path["entry"], path["entry time"] = 0.0, path.load("timetable", 0)
     path["running"] = True
+    events.begin(path)
     for observer in path.design.observers:
         observer.begin(path)
     with path.where(abs(path.number("start status")) > 0.0):
@@ -117,6 +118,8 @@ def _careful_step(path: Path, normals: Vector, uniform: Lanes | None) -> None:
     drift, noise = _coefficients(path)
     paced = path.design.is_paced
     h = next_step(path, drift[0], abs(noise[0][0])) if paced else path.number("dt")
+    if path.design.has_events:
+        h = events.shortened(path, h)
     remaining = path["stop time"] - path["elapsed"]
     lands = h * _LANDING_SLACK >= remaining
     h = lands.select(remaining, h)
@@ -126,8 +129,14 @@ def _careful_step(path: Path, normals: Vector, uniform: Lanes | None) -> None:
         lands &= until_entry >= remaining
         h = h.at_most(until_entry)
     _advance(path, Start(path.state, path.t, drift, noise, h, h.sqrt(), normals), uniform)
+    if any(path.design.holding):
+        # A sticky end may have held the path past a stop or an entry, or cut the step short.
+        with path.where((path["stay"] > 0.0) & (path["elapsed"] > path["stop time"])):
+            path["running"] = True
+        whole = (path["h"] >= h) & path["stay"].equals(0.0)
+        lands = (lands & whole) | (path["elapsed"] >= path["stop time"])
     if path.design.timetabled:
-        _pass_entries(path, enters)
+        _pass_entries(path, enters & whole if any(path.design.holding) else enters)
 
     finite, tired = _is_finite(path), path["steps"] >= path.number("max steps")
     with path.where((lands | tired | ~finite) & path["running"]):
@@ -155,14 +164,15 @@ def _advance(path: Path, start: Start, uniform: Lanes | None) -> None:
     path["h"] = start.h
     if path.size == 1 and len(start.normals) == 1:
         noise = abs(start.noise[0][0])
-        step = Step(start.t, start.h, start.x[0], path.x, noise, path.constant(0.0))
+        step = Step(start.t, start.h, start.x[0], path.x, noise, *[path.constant(0.0)] * 2)
         _meet_ends(path, step, uniform)
-    path["elapsed"] += path["h"]
+    path["elapsed"] += path["h"] + path["stay"] if any(path.design.holding) else path["h"]
     path["steps"] += 1.0
 
 
 def _meet_ends(path: Path, step: Step, uniform: Lanes | None) -> None:
     path["push"], path["bounced"] = 0.0, False
+    path["stay"], path["is reset"] = 0.0, False
     if path.sides(Kind.SINGULAR):
         with path.where(ends.in_singular_zone(path, step.x0)):
             ends.bessel_step(path, step.x0, step.t, step.h)
@@ -170,9 +180,10 @@ def _meet_ends(path: Path, step: Step, uniform: Lanes | None) -> None:
     ends.reflect(path, step._replace(x1=path.x))
     if uniform is not None:
         ends.absorb(path, step._replace(x1=path.x), uniform)
-    taken = step._replace(x1=path.x, h=path["h"], push=path["push"])
+    taken = step._replace(x1=path.x, h=path["h"], push=path["push"], stay=path["stay"])
     for observer in path.design.observers:
         observer.step(path, taken)
+    events.befall(path, taken)
     if path.design.cutoffs:
         ends.cut_off(path)
 

@@ -162,7 +162,7 @@ class _Cell:
         text = "slope of the mean passage time" if way > 0 else "stationary density on the circle"
         return Result(
             unknown=u,
-            expr=solution.expr,
+            expr=solution.integral if solution.expr.has(sp.Integral) else solution.expr,
             integral=solution.integral,
             equation=stated,
             conditions=(equation(function(0), function(self.period)),),

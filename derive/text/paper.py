@@ -123,6 +123,8 @@ def _cases(formula: sp.Expr) -> list[tuple[sp.Expr, sp.Basic | None]]:
     if not formula.is_Piecewise:
         return [(formula, None)]
     *first, (last, rest) = [tuple(pair) for pair in formula.args]
+    if last is sp.nan:
+        return first
     if rest == sp.true and all(isinstance(condition, sp.Eq) for _, condition in first):
         return [(last, sp.And(*(condition.negated for _, condition in first))), *first]
     if rest == sp.true and len(first) == 1 and isinstance(first[0][1], sp.Ne):
@@ -173,40 +175,25 @@ class _Names:
             u, (unit, x) = functions[key], node.args[3:]
             return (sp.Subs(u(z).diff(z), z, x) if node.order else u(x)) / u(unit)
 
-        return formula.replace(
-            lambda node: isinstance(node, FundamentalSolution | Eigenvalue), named
-        )
+        formula = formula.replace(lambda n: isinstance(n, FundamentalSolution | Eigenvalue), named)
+        # Any multiple of a solution serves as well, so its value at the unit may cancel.
+        return min(formula, sp.factor_terms(formula), key=sp.count_ops) if functions else formula
 
     def of_integrals(self, formula: sp.Expr) -> sp.Expr:
         """From the inside out, each integral that recurs, is in an exponent or is buried."""
-        p, q, y = (sp.Symbol(self._new(*letters)) for letters in ("pa", "qb", "wy"))
-        y = next(
-            (
-                s
-                for s in formula.atoms(sp.Symbol)
-                if s.name == "y" and s not in formula.free_symbols
-            ),
-            y,
-        )
+        p, q = sp.Symbol(self._new(*"pa")), sp.Symbol(self._new(*"qb"))
+        is_y_free = any(symbol.name == "y" for symbol in formula.free_symbols)
+        y = sp.Symbol(self._new("w") if is_y_free else "y")
         formula = _unfolded(formula)
         while (chosen := _worth_a_name(formula, y)) is not None:
             body, in_exponent = chosen
             uses = [n for n in formula.atoms(_Single) if n.body_in(y) == body]
-            letters = (
-                ("Phi",)
-                if in_exponent
-                else ("I", "J", "K", "I")
-                if body.has(
-                    *(d.name.func for d in self.definitions if not d.name.name.startswith("Phi"))
-                )
-                or len(uses) < 2
-                else ("S", "M", "I")
-            )
+            named = [d.name.func for d in self.definitions if not d.name.name.startswith("Phi")]
+            is_scale = len(uses) > 1 and not body.has(*named)
+            letters = ["Phi"] if in_exponent else "SMI" if is_scale else "IJKI"
             function = sp.Function(self._new(*letters))
             starts = {use.args[2] for use in uses}
-            is_running = len(starts) == 1 and not (
-                starts - {sp.S.Zero} and min(starts, key=str).free_symbols - formula.free_symbols
-            )
+            is_running = in_exponent and len(starts) == 1 and not min(starts).free_symbols
             limits = (starts.pop(), q) if is_running else (p, q)
             self.definitions.append(
                 Definition(function(*limits[is_running:]), sp.Integral(body, (y, *limits)))
@@ -272,12 +259,18 @@ def _unfolded(formula: sp.Expr) -> sp.Expr:
     def single(node: sp.Integral) -> sp.Expr:
         body = node.function
         for limits in node.limits:
-            body = _Single(body, *limits)
+            body = _Single(_one_exponential(body), *limits)
         return body
 
     return formula.replace(
         lambda n: isinstance(n, sp.Integral) and all(len(l) == 3 for l in n.limits), single
     )
+
+
+def _one_exponential(product: sp.Expr) -> sp.Expr:
+    factors = sp.Mul.make_args(product)
+    exponent = sp.Add(*(f.args[0] for f in factors if isinstance(f, sp.exp)))
+    return sp.exp(exponent) * sp.Mul(*(f for f in factors if not isinstance(f, sp.exp)))
 
 
 def _worth_a_name(formula: sp.Expr, y: sp.Symbol) -> tuple[sp.Expr, bool] | None:

@@ -1,13 +1,15 @@
 """Estimators for the Results of an Exit."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import sympy as sp
 
 from codegen.kernel.design import Kind, Observer, Status
-from codegen.kernel.observers import Cost, Occupation
+from codegen.kernel.observers import Cost, Discount, Occupation
+from derive.core.boundary import SIDES, read_side
 from derive.exit import Exit
 from derive.text.expressions import substitute
 from numeric.check.experiment import (
@@ -28,7 +30,7 @@ _FORGOTTEN = 25.0  # exp(-s t) no longer counts once s t is this large
 def _ensemble(subject: Subject, span: float = math.inf) -> Ensemble:
     exit = subject.problem
     x0 = subject.number(exit.sde.state, "the start")
-    return subject.ensemble(exit.sde, x0, *exit.ends, span=span)
+    return subject.ensemble(exit.sde, x0, *exit.ends, span=span, events=exit.events)
 
 
 def _powers(orders: tuple[float, ...], paths: Outputs) -> list[np.ndarray]:
@@ -46,45 +48,46 @@ def _time_variance(subject: Subject) -> Measure:
     return Measure((_ensemble(subject),), partial(_powers, (1, 2)), variance)
 
 
-def _tends_up(paths: Outputs) -> list[np.ndarray]:
-    return [(paths["status"] == Status.UPPER) | (paths["status"] == Status.PAST_UPPER_CUTOFF)]
+def _tends_to(side: int, paths: Outputs) -> list[np.ndarray]:
+    statuses = (Status.LOWER, Status.PAST_LOWER_CUTOFF), (Status.UPPER, Status.PAST_UPPER_CUTOFF)
+    return [np.isin(paths["status"], statuses[side])]
 
 
 def _stopped(paths: Outputs) -> np.ndarray:
     return paths["stopped"]
 
 
-def upward_probability(ensemble: Ensemble) -> Measure:
-    """The probability of leaving at the upper end, or of tending to it."""
-    return Measure((ensemble,), _tends_up, slack=_stopped, is_probability=True)
+def leaving_probability(ensemble: Ensemble, side: int = 1) -> Measure:
+    """The probability of leaving at the lower (0) or the upper (1) end, or of tending to it."""
+    return Measure((ensemble,), partial(_tends_to, side), slack=_stopped, is_probability=True)
 
 
 @estimator(Exit, "hit_probability")
-def _hit_probability(subject: Subject) -> Measure:
-    return upward_probability(_ensemble(subject))
+def _hit_probability(subject: Subject, side: str = "upper") -> Measure:
+    return leaving_probability(_ensemble(subject), read_side(side))
 
 
-def _time_if_up(paths: Outputs) -> list[np.ndarray]:
-    (up,) = _tends_up(paths)
-    return [np.where(up, paths["time"], 0.0), up]
+def _time_if_by(side: int, paths: Outputs) -> list[np.ndarray]:
+    (counted,) = _tends_to(side, paths)
+    return [np.where(counted, paths["time"], 0.0), counted]
 
 
 @estimator(Exit, "conditional_mean_time")
-def _conditional_mean_time(subject: Subject) -> Measure:
-    ensemble = _ensemble(subject)
-    if (
-        ensemble.x0 == subject.number(subject.problem.lower, "the lower end")
-        and ensemble.survey().start_status
-    ):
+def _conditional_mean_time(subject: Subject, side: str = "upper") -> Measure:
+    ensemble, index = _ensemble(subject), read_side(side)
+    other = subject.number(subject.problem.ends[1 - index].point, "the end")
+    if ensemble.x0 == other and ensemble.survey().start_status:
         raise Inconclusive(
-            "From a start on the lower end the formula is a limit, and no path leaves at the top. "
-            "Start inside the interval."
+            f"From a start on the {SIDES[1 - index]} end the formula is a limit, and no path "
+            "leaves at the other. Start inside the interval."
         )
-    return Measure((ensemble,), _time_if_up, ratio)
+    return Measure((ensemble,), partial(_time_if_by, index), ratio)
 
 
-def _discounted(s: float, paths: Outputs) -> list[np.ndarray]:
-    return [np.where(paths["side"] != 0, np.exp(-s * paths["time"]), 0.0)]
+def _discounted(s: float, side: str | None, paths: Outputs) -> list[np.ndarray]:
+    ended = (paths["side"] != 0) | (paths["status"] == Status.KILLED)
+    counted = ended if side is None else paths["side"] == 2 * read_side(side) - 1
+    return [np.where(counted, np.exp(-s * paths["time"]), 0.0)]
 
 
 def _discounted_slack(s: float, paths: Outputs) -> np.ndarray:
@@ -92,10 +95,30 @@ def _discounted_slack(s: float, paths: Outputs) -> np.ndarray:
 
 
 @estimator(Exit, "laplace_transform")
-def _laplace_transform(subject: Subject, variable: sp.Expr) -> Measure:
+def _laplace_transform(subject: Subject, variable: sp.Expr, side: str | None = None) -> Measure:
     s = subject.number(variable, "s")
     ensemble = _ensemble(subject, _FORGOTTEN / s if s > 0 else math.inf)
-    return Measure((ensemble,), partial(_discounted, s), slack=partial(_discounted_slack, s))
+    return Measure((ensemble,), partial(_discounted, s, side), slack=partial(_discounted_slack, s))
+
+
+def _discount(name: str, paths: Outputs) -> list[np.ndarray]:
+    return [np.exp(-paths[name])]
+
+
+def _discount_slack(name: str, paths: Outputs) -> np.ndarray:
+    return np.where(paths["stopped"], np.exp(-paths[name]), 0.0)
+
+
+@estimator(Exit, "cost_transform")
+def _cost_transform(subject: Subject, rate: sp.Expr) -> Measure:
+    # Its observer ends paths, so no other measure may share them.
+    ensemble = _ensemble(replace(subject, _ensembles={}))
+    name, model = ensemble.new_name(), ensemble.model
+    rate = substitute(rate, model.values | {v.name: v for v in model.variables})
+    ensemble.costs.append(rate)
+    observer = Discount(name, model.formulas.shape(rate))
+    ensemble.watch(observer, {name: 1}, lambda *_: {"forgotten": _FORGOTTEN})
+    return Measure((ensemble,), partial(_discount, name), slack=partial(_discount_slack, name))
 
 
 def _cost(name: str, paths: Outputs) -> list[np.ndarray]:

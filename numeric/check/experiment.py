@@ -16,6 +16,7 @@ import sympy as sp
 
 from codegen.kernel.design import Observer
 from derive.core.boundary import Ends, as_boundary
+from derive.core.events import Events
 from derive.core.result import Result
 from derive.sde import SDE
 from derive.text.expressions import ExprLike, as_float
@@ -44,9 +45,11 @@ class Ensemble:
         x0: float,
         ends: Ends,
         span: float,
+        events: Events | None = None,
     ) -> None:
         self.model, self.x0, self.ends = model, x0, ends
-        self.span = span
+        self.span, self.events = span, events
+        self.costs: list[sp.Expr] = []  # rates that its observers integrate
         self.step_cost = 1.0  # in ordinary steps; an estimator with a dear observer raises it
         self.landmarks: list[float] = []
         self._observers: list[Observer] = []
@@ -68,8 +71,15 @@ class Ensemble:
 
     def survey(self) -> Course:
         """The course, with the landmarks so far."""
-        marks = tuple(self.landmarks)
-        return Course(self.model, self.x0, self.ends, span=self.span, landmarks=marks)
+        return Course(
+            self.model,
+            self.x0,
+            self.ends,
+            span=self.span,
+            landmarks=tuple(self.landmarks),
+            events=self.events,
+            costs=self.costs,
+        )
 
     course = cached_property(survey)
 
@@ -151,9 +161,15 @@ class Subject:
         lower: ExprLike,
         upper: ExprLike,
         span: float = math.inf,
+        events: Events | None = None,
     ) -> Ensemble:
         """The paths of an SDE from x0 until they leave an interval, or `span` is over."""
-        key = x0, (as_boundary(lower), as_boundary(upper)), min(span, self.t_max)
+        key = (
+            x0,
+            (as_boundary(lower), as_boundary(upper)),
+            min(span, self.t_max),
+            events or Events(),
+        )
         if (sde, key) not in self._ensembles:
             self._ensembles[sde, key] = Ensemble(KernelModel(sde, self.values), *key)
         return self._ensembles[sde, key]

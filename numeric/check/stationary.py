@@ -11,7 +11,7 @@ import sympy as sp
 from codegen.functions.function import evaluate
 from derive.core.boundary import Reflecting
 from derive.sde import SDE
-from numeric.check.exits import upward_probability, watch_level
+from numeric.check.exits import leaving_probability, watch_level
 from numeric.check.experiment import Inconclusive, Measure, Outputs, Subject, estimator, ratio
 from numeric.simulation.scales import own_length
 
@@ -42,7 +42,7 @@ def _scale(subject: Subject) -> Measure:
         f"the probability of reaching {b:.4g} before {a:.4g}, "
         "which fixes a scale function up to a factor and a shift"
     )
-    measure = upward_probability(subject.ensemble(subject.problem, x, a, b))
+    measure = leaving_probability(subject.ensemble(subject.problem, x, a, b))
     return replace(measure, instead=(compared, probability))
 
 
@@ -89,3 +89,30 @@ def _potential(subject: Subject) -> Measure:
         "The potential is an integral of the drift, not a statistic of paths. "
         "Use .verify(), or check stationary_density()."
     )
+
+
+def _crossing(period: float, paths: Outputs) -> list[np.ndarray]:
+    moved, time = period * paths["side"], paths["time"]
+    return [moved, time, moved**2, moved * time, time**2]
+
+
+def _over_a_period(subject: Subject, period: sp.Expr) -> Measure:
+    """Each move by one period starts the path afresh, so the moves and their times are i.i.d."""
+    length = subject.number(period, "the period")
+    ensemble = subject.ensemble(subject.problem, 0.0, -length, length)
+    return Measure((ensemble,), partial(_crossing, length), ratio)
+
+
+estimator(SDE, "mean_velocity")(_over_a_period)
+
+
+def _spreading(means: np.ndarray) -> float:
+    """The variance of move - velocity × time, over twice the mean time (renewal-reward)."""
+    moved, time, square, product, square_time = means
+    velocity = moved / time
+    return float((square - 2 * velocity * product + velocity**2 * square_time) / (2 * time))
+
+
+@estimator(SDE, "effective_diffusion")
+def _effective_diffusion(subject: Subject, period: sp.Expr) -> Measure:
+    return replace(_over_a_period(subject, period), statistic=_spreading)

@@ -1,6 +1,6 @@
 """An SDE as NumPy functions: the one numerical model of simulation, laws and inference."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -8,12 +8,18 @@ import numpy as np
 import sympy as sp
 
 from codegen.functions.function import vectorize
-from codegen.kernel.formulas import is_elementary, rewritten
 from derive.errors import InputError, ModelError
 from derive.sde import SDE
 from derive.text.expressions import substitute
 
 Function = Callable[..., np.ndarray]
+
+
+def _elementary_form(expression: sp.Expr, variables: Iterable[sp.Symbol]) -> sp.Expr | None:
+    """The expression as a kernel computes it, if that takes no table."""
+    from codegen.kernel.formulas import is_elementary, rewritten  # which loads LLVM
+
+    return form if is_elementary(form := rewritten(expression), tuple(variables)) else None
 
 
 @lru_cache(maxsize=256)
@@ -22,8 +28,8 @@ def compiled(expression: sp.Expr, *arguments: sp.Symbol | str) -> Function:
     if expression.is_Rational:
         value = float(expression)
         return lambda *arrays: np.full(np.broadcast(*arrays).shape, value)
-    plain = is_elementary(rewritten(expression), tuple(expression.free_symbols))
-    return vectorize(arguments, rewritten(expression) if plain else expression)
+    plain = _elementary_form(expression, expression.free_symbols)
+    return vectorize(arguments, expression if plain is None else plain)
 
 
 class Model:
@@ -55,7 +61,7 @@ class Model:
     @cached_property
     def is_elementary(self) -> bool:
         """Whether the coefficients are quick to compute, and right to rounding."""
-        return all(is_elementary(rewritten(c), self.variables) for c in self.coefficients)
+        return all(_elementary_form(c, self.variables) is not None for c in self.coefficients)
 
     def exact(self, expression: sp.Expr) -> sp.Expr:
         """An expression with the values put in."""
@@ -69,7 +75,7 @@ class Model:
 
     def _compile(self, expression: sp.Expr) -> Function:
         arguments = (*self.variables, *self.free)
-        if not is_elementary(rewritten(expression), tuple(expression.free_symbols)):
+        if _elementary_form(expression, expression.free_symbols) is None:
             return compiled(self.exact(expression), *arguments)
         function = compiled(expression, *arguments, *self.values)  # shared by a sweep
         numbers = [float(value) for value in self.values.values()]

@@ -5,12 +5,13 @@ formula, which a simulation may be checking.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from numeric.model.coefficients import Model
+from numeric.model.coefficients import Function, Model
 
 # Shares of a length at which coefficients have their limiting form and rounding has not set in.
 _PROBE, _PROBE_OF_TABLE = 2.0**-30, 2.0**-22
@@ -136,6 +137,17 @@ class Far(NamedTuple):
     height: np.ndarray  # the integral of 2 drift/noise² from the first point
     no_return: float | None  # beyond this a path does not come back
     no_time: float | None  # beyond this a path spends no time
+
+    def past(self, rates: Sequence[Function], model: Model) -> float | None:
+        """Beyond this a path neither comes back nor meets any more of these rates."""
+        if self.no_return is None or not rates:
+            return self.no_return
+        x, reach = self.x[1:], np.abs(np.diff(self.x)) * _PER_E_FOLD
+        with np.errstate(all="ignore"):
+            met = sum(np.abs(rate(x, model.t0)) for rate in rates) * model.travel_time(x, reach)
+        left = np.cumsum(met[::-1])[::-1] / _PER_E_FOLD
+        is_past = (left < _NEVER) & ((x - self.no_return) * (x[-1] - x[0]) >= 0)
+        return float(x[np.argmax(is_past)]) if is_past.any() else None
 
 
 def heights(model: Model, x: np.ndarray) -> np.ndarray:

@@ -10,10 +10,12 @@ import numpy as np
 import sympy as sp
 
 from codegen.kernel.design import SIDES, Design, Kind, Observer, Status
-from derive.core.boundary import Absorbing, Ends
+from derive.core.boundary import Absorbing, Boundary, Ends
+from derive.core.events import Events
 from derive.core.points import require_inside
 from derive.errors import AccuracyWarning, InputError, ModelError
 from derive.text.expressions import as_float, substitute
+from numeric.model.clocks import Clocks, read_size
 from numeric.model.ends import Far, look_far
 from numeric.model.jumps import find_jumps
 from numeric.simulation import edges, scales
@@ -33,6 +35,7 @@ class Course:
 
     Without `ends` they are free. `landmarks` are points that an observer watches. `fixed_steps`
     leaves the zeros of a smooth noise alone, so that a scheme runs exactly as it is written.
+    `costs` are rates that an observer integrates, so paths are followed as far as those matter.
     """
 
     def __init__(
@@ -44,19 +47,26 @@ class Course:
         span: float = math.inf,
         landmarks: Sequence[float] = (),
         fixed_steps: bool = False,
+        events: Events | None = None,
+        costs: Sequence[sp.Expr] = (),
     ) -> None:
+        self.clocks = Clocks.of(events or Events(), model)
+        self._rates = [model.function(rate) for rate in (self.clocks.killing, *costs) if rate != 0]
+        landmarks = (*landmarks, *self.clocks.landmarks)
         self.model, self.x0, self.span, self.landmarks = model, x0, span, landmarks
         self._bounded = ends is not None
         self.boundaries = ends or (Absorbing(-sp.oo), Absorbing(sp.oo))
         given = [self._given_end(end.point, side) for side, end in enumerate(self.boundaries)]
         require_inside(x0, given[0].position, given[1].position)
         self._steady = model.is_homogeneous and all(end.moving is None for end in given)
+        self._steady &= not self.clocks.killing.has(model.sde.time)
         if math.isinf(x0):
             self.x0 = self._enter_from_infinity(given)
         self.ends = self._classify(given, fixed_steps)
         self.start_status = self._status_at_start()
 
         lower, upper = (end.position for end in self.ends)
+        self.clocks.require_inside(lower, upper)
         gaps = [abs(self.x0 - point) for point in (lower, upper, *landmarks)]
         gap = max((gap for gap in gaps if gap < math.inf), default=0.0)
         if math.isfinite(upper - lower):
@@ -115,10 +125,26 @@ class Course:
                     absorbs = laws.is_reachable if boundary.lets_out else laws.traps
                     fate = {"absorbs": absorbs, "exits": absorbs and boundary.lets_out}
                     end = edges.singular_end(laws, end.position, end.inwards, **fate)
-            if end.kind is Kind.ABSORBING and not boundary.lets_out:
+            if boundary.parts[1:]:
+                end = self._holding(end, boundary)
+            elif end.kind is Kind.ABSORBING and not boundary.lets_out:
                 end = replace(end, kind=Kind.REFLECTING, exits=False)
             found.append(end)
         return found
+
+    def _holding(self, end: End, boundary: Boundary) -> End:
+        """An elastic or a sticky end, which reflects and keeps a clock."""
+        size = read_size(boundary.parts[1], f"the {boundary.word} end", self.model)
+        given = self._given_end(boundary.point, int(end.inwards < 0))
+        if end.position != given.position and not boundary.lets_out:
+            return end  # it lies beyond a wall
+        if end.kind is not Kind.ABSORBING:
+            raise ModelError(
+                f"The {boundary.word} end at {boundary.point} is infinite, singular or out of "
+                "reach, so it has no local time to simulate. Move it to an ordinary point."
+            )
+        rate, length = (size, 0.0) if boundary.lets_out else (0.0, size)
+        return replace(end, kind=Kind.REFLECTING, exits=rate > 0, rate=rate, length=length)
 
     def _smallest_constant(self) -> float:
         """A length to probe by, for a start at 0 with nothing else to go on."""
@@ -154,13 +180,14 @@ class Course:
             if far.no_time is not None and end.kind is Kind.OPEN:  # paths explode
                 cutoff = (max if side else min)(far.no_return, far.no_time)
                 self.ends[side] = replace(end, cutoff=cutoff, exits=True)
-            elif math.isinf(self.span):
-                self.ends[side] = replace(end, cutoff=far.no_return)
+            elif math.isinf(self.span) and not self.clocks.reset_rate:
+                self.ends[side] = replace(end, cutoff=far.past(self._rates, self.model))
 
     def _curves(self, times: np.ndarray) -> Iterator[np.ndarray]:
         for x in scales.interior(*self.home, 3):
             yield self.model.drift(x, times)
             yield self.model.noise(x, times)
+            yield from (rate(x, times) for rate in self._rates)
         for end in self.ends:
             if end.moving is not None:
                 yield self.model.function(end.moving)(self.x0, times)
@@ -178,7 +205,8 @@ class Course:
             longest = min(
                 longest, scales.time_of_change(self._curves, self.model.t0, time, self.span)
             )
-        dt = scales.resolve_features(self.model, *self.home, min(time, longest) * FINENESS)
+        dt = min(time, longest) * FINENESS
+        dt = scales.resolve_features(self.model, *self.home, dt, self._rates)
         return dt, longest * FINENESS if self._bounded else dt
 
     def job(
@@ -209,6 +237,7 @@ class Course:
         dt *= refinement
         lower, upper = self.ends
         formulas = [*model.coefficients, *(e.moving for e in self.ends if e.moving is not None)]
+        formulas += [killing] if (killing := self.clocks.killing) != 0 else []
         pulses = None if settings.dt else Pulses(self._curves, longest, refinement)
         times = timetable(model, formulas, self.span, dt, pulses)
         design = Design(
@@ -221,6 +250,9 @@ class Course:
             cutoffs=has_cutoffs,
             timetabled=bool(times),
             observers=tuple(observers),
+            killing=None if killing == 0 else model.formulas.shape(killing),
+            resets=self.clocks.reset_rate > 0,
+            holding=(lower.holds, upper.holds),
         )
         if not design.is_paced:
             self._warn_if_unstable(dt)
@@ -232,10 +264,13 @@ class Course:
             "fineness": FINENESS * refinement,
             "longest dt": longest * refinement,
             "length": self.length,
+            "reset rate": self.clocks.reset_rate,
+            "reset point": self.clocks.reset_point,
             "zone.dt": dt / _ZONE_STEPS,
         }
         for (name, _), end, home in zip(SIDES, self.ends, self.home, strict=True):
             numbers[name], numbers[f"home.{name}"] = end.position, home
+            numbers[f"{name}.rate"], numbers[f"{name}.length"] = end.rate, end.length
             numbers[f"{name}.cutoff"] = math.nan if end.cutoff is None else end.cutoff
             if end.kind is Kind.SINGULAR:
                 gaps = [abs(mark - end.position) / 4 for mark in self.landmarks]

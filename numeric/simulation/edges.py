@@ -35,6 +35,13 @@ class End:
     probe: float = 0.0  # a distance at which the coefficients have their limiting form
     cutoff: float | None = None  # where a path is taken to have gone for good
     moving: sp.Expr | None = None
+    rate: float = 0.0  # of an elastic end
+    length: float = 0.0  # of a sticky end
+
+    @property
+    def holds(self) -> bool:
+        """Whether it acts through its local time."""
+        return bool(self.rate or self.length)
 
 
 def _zeroing(noise: sp.Expr) -> Iterator[sp.Expr]:

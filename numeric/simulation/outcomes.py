@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from codegen.kernel.design import Status
-from derive.errors import AccuracyWarning
+from derive.errors import AccuracyWarning, InputError
 from numeric.simulation.edges import End
 from numeric.simulation.job import Job
 from numeric.simulation.settings import Settings
@@ -58,6 +58,11 @@ def exits(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The time and the side of each path's exit. One that never leaves lasts the whole span."""
     status, time = arrays["status"][:, 0], arrays["elapsed"][:, 0].copy()
+    if (bad := status == Status.BAD_RATE).any():
+        raise InputError(
+            f"The killing rate is negative or undefined near {arrays['final'][bad][0, 0]:.4g}. "
+            "Give a rate that is 0 or more between the ends."
+        )
     side = np.zeros(len(status), dtype=int)
     for end in ends:
         here = (status == -end.inwards) | (status == -2 * end.inwards)

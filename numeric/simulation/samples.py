@@ -53,20 +53,30 @@ class PathSample(Sample):
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class ExitSample(Sample):
-    """When and where each path left: `side` is -1 (lower), +1 (upper) or 0 (still running).
+    """When and where each path left: `side` is -1 (lower), +1 (upper) or 0 (by neither end).
 
-    A path that is still running has the time at which it was stopped, or infinity if it is known
-    never to leave. `final` is where each path ended.
+    `killed` marks the paths that were killed, at their `time`. One that is still running has the
+    time at which it was stopped, or infinity if it is known never to leave. `final` is where each
+    path ended.
     """
 
     time: np.ndarray
     side: np.ndarray
     final: np.ndarray
+    killed: np.ndarray = None  # type: ignore[assignment]  # none were
+
+    def __post_init__(self) -> None:
+        if self.killed is None:
+            vars(self).update(killed=np.zeros(len(self.side), dtype=bool))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()  # version 1 had no killing
 
     @property
     def running(self) -> int:
         """How many paths had not left."""
-        return int(np.sum((self.side == 0) & ~self.blown_up))
+        return int(np.sum((self.side == 0) & ~self.blown_up & ~self.killed))
 
     def _findings(self) -> list[tuple[str, Any]]:
         bound = "at least " if self.running and np.isfinite(self.time).all() else ""
@@ -75,6 +85,7 @@ class ExitSample(Sample):
             ("mean time", mean),
             ("left at the lower end", f"{np.sum(self.side < 0):,}"),
             ("left at the upper end", f"{np.sum(self.side > 0):,}"),
+            *([("killed", f"{self.killed.sum():,}")] if self.killed.any() else []),
             ("still running", f"{self.running:,}"),
         ]
 

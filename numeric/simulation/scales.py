@@ -1,11 +1,11 @@
 """Lengths and times of a scalar model, read off its coefficients, from which steps are chosen."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from numeric.model.coefficients import Model
+from numeric.model.coefficients import Function, Model
 
 FINENESS = 0.02  # a step's share of the shortest time scale
 
@@ -40,20 +40,25 @@ def crossing_time(model: Model, lower: float, upper: float) -> float:
     return float(np.median(times)) if times.size else math.inf
 
 
-def resolve_features(model: Model, lower: float, upper: float, dt: float) -> float:
+def resolve_features(
+    model: Model, lower: float, upper: float, dt: float, rates: Sequence[Function] = ()
+) -> float:
     """Shorten dt for bumps and ripples, which a step could jump without noticing."""
     x = interior(lower, upper, 4096 if model.is_elementary else 256)
     drift, noise = model.drift(x), model.noise(x)
+    others = [rate(x, model.t0) for rate in rates]
     for _ in range(6):
         with np.errstate(all="ignore"):
             stride = 2.5 * noise * math.sqrt(dt) + np.abs(drift) * dt
             far = np.minimum(np.searchsorted(x, x + stride), len(x) - 1)
             hidden = []
-            for values in (drift, noise):
+            for values in (drift, noise, *others):
                 travelled = np.nancumsum(np.abs(np.diff(values, prepend=values[0])))
                 net = np.abs(values[far] - values)
                 hidden.append((travelled[far] - travelled - net) / stride)
-            if not ((hidden[0] + hidden[1] ** 2) * dt > 2 * FINENESS).any():
+            if not (
+                (hidden[0] + hidden[1] ** 2 + sum(hidden[2:]) * stride) * dt > 2 * FINENESS
+            ).any():
                 break
         dt /= 2
     return dt

@@ -96,8 +96,8 @@ def simulate_exit(
 
     Paths start at time 0; the coefficients and the ends may depend on time. Crossings between
     steps are found, and timed, with the Brownian bridge. A path still running at `t_max` is kept,
-    with that time. So is one that uses up `max_steps`, with a warning. The other keywords are
-    those of `simulate`.
+    with that time. So is one that uses up `max_steps`, with a warning. A path that is killed has
+    side 0, and `.killed` marks it. The other keywords are those of `simulate`.
 
     >>> import sojourn as sj
     >>> sample = sj.simulate_exit(sj.Exit(sj.SDE("-x"), "-inf", 1), 0, dt=0.01, seed=1)
@@ -115,13 +115,15 @@ def simulate_exit(
         as_float(x0, "the start", values),
         exit.ends,
         span=read_time_limit(t_max, values),
+        events=exit.events,
     )
     limit = None if max_steps is None else whole_number(max_steps, "max_steps")
     job = interval.job(settings, max_steps=limit)
     arrays = running.collect(job, settings)
     fields = outcomes.report(job, settings, arrays)
     time, side = outcomes.exits(interval.ends, interval.span, arrays)
-    return ExitSample(time=time, side=side, final=arrays["final"][:, 0], **fields)
+    killed = arrays["status"][:, 0] == Status.KILLED
+    return ExitSample(time=time, side=side, final=arrays["final"][:, 0], killed=killed, **fields)
 
 
 def simulate_last_zero(
