@@ -103,7 +103,8 @@ def factor(expression: sp.Expr) -> sp.Expr:
 
 def masked(expression: sp.Expr, masks: dict[sp.Expr, sp.Symbol]) -> sp.Expr:
     """The expression as a rational function; `masks` gains a symbol for each other part."""
-    if expression.is_Rational or expression.is_Symbol:
+    # A caller's masks are masked again, or they would be taken for these.
+    if expression.is_Rational or (expression.is_Symbol and not expression.name.startswith("#")):
         return expression
     if expression.is_Add or expression.is_Mul:
         return expression.func(*(masked(argument, masks) for argument in expression.args))

@@ -20,6 +20,7 @@ from derive.symbolic.algebra import (
 from derive.symbolic.cases import Cases
 from derive.symbolic.hyperbolic import folded
 from derive.symbolic.identity import is_zero
+from derive.symbolic.witness import differ
 
 MAX_FOLDED_SIZE = 700  # nodes
 MIXED = (
@@ -60,7 +61,8 @@ def _shortest(expression: sp.Expr) -> sp.Expr:
         forms += folded(first)
     if first.has(sp.gamma):
         forms.append(_with_shifted_gammas(min(forms, key=length)))
-    return min(forms, key=_burden)
+    best = min(forms, key=_burden)
+    return expression if best != expression and differ(best, expression) else best
 
 
 def _burden(form: sp.Expr) -> int:

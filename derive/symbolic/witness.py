@@ -88,6 +88,16 @@ def cancels(expression: sp.Expr, point: Point, tolerance: sp.Float = TOLERANCE) 
     return bool(scale.is_finite and value.is_finite and abs(value) <= tolerance * scale)
 
 
+def differ(first: sp.Expr, second: sp.Expr) -> bool:
+    """Whether two expressions are seen to have different values, at positive symbols."""
+    gap = sp.Add(first, -second, evaluate=False)
+    if gap.has(AppliedUndef, sp.Derivative, sp.Integral, sp.Sum, OnInterval):
+        return False
+    point = next(witnesses(gap.free_symbols, (), negative=0))
+    value, scale = _value_and_scale(to_hypergeometric(gap), _floats(point))
+    return bool(scale.is_finite and value.is_finite and abs(value) > TOLERANCE * scale)
+
+
 def _value_and_scale(node: sp.Expr, point: Point) -> tuple[sp.Expr, sp.Expr]:
     """The value at a point, and the size of the terms that were added to get it."""
     if node.is_Add or node.is_Mul:
