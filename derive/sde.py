@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import sympy as sp
 
@@ -127,11 +127,11 @@ class SDE(Model):
         """
         self.require_scalar("transform")
         check_ito(self, function)
-        return change_of_variable.transform(self, function, state, inverse)
+        return cast(SDE, change_of_variable.transform(self, function, state, inverse))
 
     def lamperti(self, *, state: ExprLike = None, inverse: ExprLike = None) -> SDE:
         """The model in the variable that makes its noise 1, which `lamperti_map` gives."""
-        return change_of_variable.lamperti(self, state, inverse)
+        return cast(SDE, change_of_variable.lamperti(self, state, inverse))
 
     def lamperti_map(self) -> Result:
         """F = ∫ dx/noise, which carries starts and ends over to the model of `lamperti`."""

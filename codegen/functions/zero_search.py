@@ -100,7 +100,7 @@ class ZeroSearch:
         touched = turns[self.values(turns, alone) == 0]
         points = np.union1d(points, turns)
         points = points[self.values(points, alone) != 0]
-        crossed = sign_changes(lambda x: sum(term(x) for term in self._terms), points)
+        crossed = sign_changes(lambda x: sum((term(x) for term in self._terms), 0 * x), points)
         return np.union1d(touched, crossed)
 
     def any_zero(self, rows: np.ndarray, counts: tuple[bool, ...]) -> np.ndarray:

@@ -62,7 +62,9 @@ def hold(path: Path, step: Step, side: int, depths: tuple[Lanes, Lanes], noise: 
     path["end clock"] -= rate * local_time
     path["stay"] += length * local_time
     with path.where(runs_out):
-        path["h"] = step.h * bridge.first_touch(path, *(d + deepest for d in depths), step.h)
+        path["h"] = step.h * bridge.first_touch(
+            path, depths[0] + deepest, depths[1] + deepest, step.h
+        )
         path["x.0"], path["end clock"] = (
             path.end(side, step.t + path["h"]),
             path.random.exponential(),

@@ -109,7 +109,7 @@ def _by_series(pull: Array, sink: Array, noise: Array, rule: Rule) -> Bases:
             break
     slope, value = scale * flux, start + mean * rise
     integrands = (slope[:, :-1], speed * value[:, :-1])
-    rough = sum(_share(rule.roughness(f), abs(f).max(axis=1), rule) for f in integrands)
+    rough = np.add(*(_share(rule.roughness(f), abs(f).max(axis=1), rule) for f in integrands))
     rough = rough.reshape(count, 2).max(axis=1) + rule.roughness(pull)
     floor = noise * (1 + abs(pull).max(axis=1)) + ROUNDINGS * A.unit
 

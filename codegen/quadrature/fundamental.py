@@ -241,7 +241,7 @@ class Fundamental:
         centre = self._locate(Places(*(part[-1:] for part in self._places)))[0][0]
         failing = failing[np.argsort(abs(failing - centre))[:SPLITS_A_ROUND]]
         pieces[rows[failing]] = np.where(self.march.bases.log_defect[failing] > -12, 4, 2)
-        marks, found = self.layout.levels[OUTERMOST], {}
+        marks, found = self.layout.levels[OUTERMOST], dict[Any, Any]()
         for node in dict.fromkeys([*marks.switches, *marks.bumps]):
             watched[:] = False
             watched[rows] = True

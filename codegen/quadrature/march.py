@@ -74,7 +74,7 @@ class March:
         self.states = np.column_stack([columns[8:], np.array([u, slope, doubt], dtype=A.dtype)])
 
     def log_costs(self, first_needed: int) -> tuple[np.ndarray, float]:
-        """The relative error that each panel's defect leaves where it is needed, and the start's."""
+        """The relative error left where it is needed by each panel's defect, and by the start."""
         A = self.A
         log_size = A.log_size(self.states[0] * self.states[1])
         # The error at each earlier edge, per unit of doubt there. Doubt never exceeds 1.
@@ -118,7 +118,7 @@ class March:
             error += abs(self.weights[panels, j]) * size * 2 * A.unit
             error += abs(value) * rise * bases.exponent_error[panels, j]
             parts.append(Scaled(value, exponent, error))
-        return scaled.add(*parts, A)
+        return scaled.add(parts[0], parts[1], A)
 
     def zeros(self) -> int:
         """How often u changes sign, where that is sure. No resolved panel holds two changes."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import operator
 from collections.abc import Callable
+from functools import partial
 
 import sympy as sp
 
@@ -248,16 +249,15 @@ class _Neighbourhood:
             )
             if len(values) > 1 and not is_zero(operator.sub(*values)):
                 raise InputError(
-                    f"The {name} differs on the two sides of {self.point}. Give direction='+' or '-'."
+                    f"The {name} differs on the two sides of {self.point}. "
+                    "Give direction='+' or '-'."
                 )
             return min(values, key=length)
 
         found = []
         for form in dict.fromkeys(self.known[:2]):
             with contextlib.suppress(Undecided):
-                found.append(
-                    _in_each_case(lambda cases, f=form: from_all_sides(f, cases), self.given)
-                )  # type: ignore[misc]
+                found.append(_in_each_case(partial(from_all_sides, form), self.given))
                 if name == "series":
                     break
         if not found:

@@ -66,14 +66,20 @@ class Step(NamedTuple):
         if isinstance(self.formula, sp.Tuple) and self.formula.has(sp.Equality):
             return r", \qquad ".join(map(latex, self.formula))
         return (
-            paragraph(*self.formula.args, taken).latex() if self._defines else latex(self.formula)
+            paragraph(self.formula.lhs, self.formula.rhs, taken).latex()
+            if self._defines
+            else latex(self.formula)
         )
 
     def written(self, taken: frozenset[str] = frozenset()) -> str:
         if isinstance(self.formula, sp.Tuple) and self.formula.has(sp.Equality):
             shown = ",  ".join(map(plain, self.formula))
         else:
-            shown = as_text(*self.formula.args, taken) if self._defines else plain(self.formula)
+            shown = (
+                as_text(self.formula.lhs, self.formula.rhs, taken)
+                if self._defines
+                else plain(self.formula)
+            )
         return for_the_console(f"{self.text}\n{textwrap.indent(shown, '   ')}")
 
     def __repr__(self) -> str:

@@ -104,7 +104,7 @@ class ClosedGreen(ExaminedGreen):
         end = next((end for end in self.diffusion.ends if end.point == point), None)
         if end is None:
             return decided(super().value(expression, point), self.cases)
-        return decided(value_at(expression, self.x, *end, self.cases), self.cases)
+        return decided(value_at(expression, self.x, end.point, end.inward, self.cases), self.cases)
 
     def between(self, integrand: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
         """An integral that does not close is left standing, around those that do."""

@@ -139,7 +139,7 @@ def _misses(lattice: Lattice, interval: Interval) -> sp.Basic:
 def by_search(
     part: sp.Expr, x: sp.Symbol, interval: Interval, counts: Sequence[bool] = (False, False)
 ) -> sp.Basic:
-    """The condition that generated code finds no zero; `counts` says whether one on each end would."""
+    """That generated code finds no zero; `counts` says whether one on each end would count."""
     parameters = sorted(part.free_symbols - {x}, key=sp.default_sort_key)
     bound: dict[sp.Symbol, sp.Symbol] = {}
     for symbol in (x, *parameters):

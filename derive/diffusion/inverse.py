@@ -9,7 +9,7 @@ import sympy as sp
 
 from derive.calculus.singularities import singularities
 from derive.core.boundary import Sticky
-from derive.diffusion.model import End
+from derive.diffusion.model import Diffusion, End
 from derive.errors import ModelError
 from derive.symbolic.algebra import linear
 from derive.symbolic.substitution import at
@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 
 class Inverse(ABC):
     """Solves the equation of a mean. `green` does the integrals, in closed form or not."""
+
+    diffusion: Diffusion
+    x: sp.Symbol
 
     def __init__(self, green: Green) -> None:
         self.green, self.diffusion = green, green.diffusion
@@ -52,7 +55,8 @@ class Inverse(ABC):
         value = self.spread(source)
         for end, boundary in zip(self.diffusion.ends, self.diffusion.boundaries, strict=True):
             if isinstance(boundary, Sticky):
-                stay = self.density(*(end.point, self.x)[:: end.inward], end.point)
+                left, right = (end.point, self.x)[:: end.inward]
+                stay = self.density(left, right, end.point)
                 value += boundary.length * self.green.value(source, end.point) * stay
         return value
 

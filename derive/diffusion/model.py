@@ -237,7 +237,7 @@ class Diffusion:
 
 
 def _has_unwieldy_power(exponent: sp.Expr, span: Interval) -> bool:
-    """Whether exp would make a power that SymPy spells in hundreds of digits at an end or a kink."""
+    """Whether exp would make a power of hundreds of digits, at an end or a kink."""
     if not exponent.has(sp.log):
         return False
     numbers = sp.Tuple(*span, *exponent.atoms(sp.log), *exponent.atoms(sp.Rel)).atoms(sp.Rational)

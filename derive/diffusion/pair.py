@@ -76,7 +76,7 @@ class NumericalPair(Pair):
     def __init__(self, green: Green, rate: sp.Expr) -> None:
         super().__init__(green, rate)
         self._unit = self.diffusion.interior
-        text = "The homogeneous equation has an increasing and a decreasing solution, one for each end."
+        text = "The homogeneous equation has an increasing and a decreasing solution, one an end."
         u = sp.Function("w")(self.x)
         left = self.diffusion.variance / 2 * u.diff(self.x, 2) + self.diffusion.drift * u.diff(
             self.x

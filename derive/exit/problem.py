@@ -147,7 +147,7 @@ class Exit:
         return Exit(model_with(self.sde, given), lower, upper, killing=killing, resetting=resetting)
 
     def mean_time(self) -> Result:
-        """Mean time until the path leaves or is killed: L T = -1, with T = 0 where it is absorbed."""
+        """Mean time until the path leaves or is killed: L T = -1, and T = 0 at absorbing ends."""
         problem = ExitEquation(self, "T", Quantity(self, "mean_time"))
         return problem.solve(
             1, "the time left falls by dt", lambda g: inverse(g).solution(sp.S.One)

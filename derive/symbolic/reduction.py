@@ -142,8 +142,8 @@ def _placed(
     parts = sp.Tuple(factor(equation.pull), invariant)
     bases = {p.base for p in parts.atoms(sp.Pow) if p.base.has(w) and not p.exp.is_Integer}
     bases |= {p.base for p in parts.atoms(sp.Pow) if p.base.has(w) and p.exp.is_negative}
-    poles = {z for base in bases for z in zeros(base.xreplace({w: _real}), _real, -sp.oo, sp.oo)}
-    poles = sorted(poles | ({sp.S.Zero} if w.is_positive else set()), key=sp.default_sort_key)
+    found = {z for base in bases for z in zeros(base.xreplace({w: _real}), _real, -sp.oo, sp.oo)}
+    poles = sorted(found | ({sp.S.Zero} if w.is_positive else set()), key=sp.default_sort_key)
     if not poles:
         yield equation, classical.on_the_line
     elif len(poles) == 1:

@@ -45,7 +45,7 @@ class Paragraph(NamedTuple):
     definitions: list[Definition]
 
     def text(self) -> str:
-        left, lines = _written(self.left), []
+        left, lines = _written(self.left), list[str]()
         for value, condition in self.cases:
             case = (
                 ""
@@ -165,13 +165,13 @@ class _Names:
                         Definition(u, sp.Eq(left, rate * u, evaluate=False), words)
                     )
                 else:
-                    value = sp.Symbol(functions[key].name)
+                    value = sp.Symbol(functions[key].__name__)
                     stated = sp.Eq(left, (rate - value) * u, evaluate=False)
                     self.definitions.append(
                         Definition(value, stated, f"is eigenvalue {node.args[3]} of")
                     )
             if not is_solution:
-                return sp.Symbol(functions[key].name)
+                return sp.Symbol(functions[key].__name__)
             u, (unit, x) = functions[key], node.args[3:]
             return (sp.Subs(u(z).diff(z), z, x) if node.order else u(x)) / u(unit)
 

@@ -30,7 +30,7 @@ _FORGOTTEN = 25.0  # exp(-s t) no longer counts once s t is this large
 def _ensemble(subject: Subject, span: float = math.inf) -> Ensemble:
     exit = subject.problem
     x0 = subject.number(exit.sde.state, "the start")
-    return subject.ensemble(exit.sde, x0, *exit.ends, span=span, events=exit.events)
+    return subject.ensemble(exit.sde, x0, exit.ends[0], exit.ends[1], span=span, events=exit.events)
 
 
 def _powers(orders: tuple[float, ...], paths: Outputs) -> list[np.ndarray]:

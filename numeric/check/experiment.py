@@ -26,8 +26,8 @@ from numeric.simulation.job import Job
 from numeric.simulation.kernel_model import KernelModel
 from numeric.simulation.settings import Settings
 
-# An ensemble's outputs, a row a path: those of its job, `time` and `side` as in `simulate_exit`, and
-# `stopped`, which marks the paths whose fate is unknown. Outputs of one column are flat.
+# An ensemble's outputs, a row a path: those of its job, `time` and `side` as in `simulate_exit`,
+# and `stopped`, which marks the paths whose fate is unknown. Outputs of one column are flat.
 Outputs: TypeAlias = Mapping[str, np.ndarray]
 Inputs: TypeAlias = Callable[[Course, float], Mapping[str, Any]]  # of the course and its step
 

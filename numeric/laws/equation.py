@@ -27,8 +27,9 @@ NO_SLIVER = constant(0.0)
 class Edge:
     """An end of the domain, which holds u fixed or lets it move with a u_y = 0.
 
-    A singular end is cut short. `sliver` is the resistance or the capacity of the rest: at a fixed edge u
-    differs from its value at the true end by sliver * a u_y, and at a loose one a u_y = sliver * u_t.
+    A singular end is cut short. `sliver` is the resistance or the capacity of the rest: at a
+    fixed edge u differs from its value at the true end by sliver * a u_y, and at a loose one
+    a u_y = sliver * u_t.
     """
 
     position: OfTime

@@ -75,7 +75,8 @@ def over_the_line(expression: sp.Expr, cases: Cases) -> sp.Expr:
         pair = (outer, at(inner.function, z, y))
         if limits not in ([-sp.oo, y], [y, sp.oo]):
             return node
-        value = sheared(*pair[:: 1 if limits[1] == y else -1], y, cases)
+        first, second = pair[:: 1 if limits[1] == y else -1]
+        value = sheared(first, second, y, cases)
         return node if value is None else value
 
     return expression.replace(lambda node: isinstance(node, sp.Integral), reduced)
