@@ -19,7 +19,7 @@ from derive.core.result import Result
 from derive.differentials import differential, girsanov
 from derive.differentials.differential import Differential
 from derive.differentials.girsanov import ChangeOfDrift
-from derive.diffusion import classification, periodic, stationary
+from derive.diffusion import classification, in_time, periodic, stationary
 from derive.errors import InputError
 from derive.moments import closure, solution
 from derive.moments import statistics as moments
@@ -185,6 +185,17 @@ class SDE(Model):
     def stationary_density(self, lower: ExprLike = -sp.oo, upper: ExprLike = sp.oo) -> Result:
         """The density that the process keeps between two ends; an end it reaches reflects."""
         return stationary.stationary_density(self, lower, upper)
+
+    def transition_density(self, y: ExprLike) -> Result:
+        """The density at y and t of paths that start from the state at t = 0.
+
+        A model that depends on time must be linear, with additive noise. Paths stay at a singular
+        end where the drift vanishes too, and are otherwise reflected there if they can be.
+        """
+        self.require_scalar("transition_density")
+        if self.drift.has(self.time) or self.noise.has(self.time):
+            return moments.gaussian_density(self, in_time.read_level(self, y))
+        return in_time.transition_density(self, y)
 
     def mean_velocity(self, period: ExprLike) -> Result:
         """The limit of mean/t, for coefficients that have this period."""

@@ -80,8 +80,14 @@ class Printer(ABC):
             "solution",
             "solution_slope",
             "eigenvalue",
+            "transient",
+            "series",
         ):
-            what = {"sympy": "a sum or a complex number", "vast": "a number beyond doubles"}
+            what = {
+                "sympy": "a sum or a complex number",
+                "series": "a series",
+                "vast": "a number beyond doubles",
+            }
             if node.op == "registered" and hasattr(node.data[0], "why_not_exported"):
                 raise Unsupported(node.data[0].why_not_exported)
             raise Unsupported(

@@ -51,7 +51,7 @@ class Vectorized:
 
     def __call__(self, *arguments: Any) -> np.ndarray:
         arrays = [np.asarray(argument, dtype=float) for argument in arguments]
-        result = np.empty(np.broadcast_shapes(*(array.shape for array in arrays)))
+        result = np.empty(np.broadcast_shapes(*{array.shape for array in arrays}))
         with np.errstate(all="ignore"):
             result[...] = self._function(*arrays)
         return result

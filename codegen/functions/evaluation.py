@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from codegen.functions.series import gaussian_series
 from codegen.graph import registry
 from codegen.graph.nodes import Node
 from codegen.numbers import scaled
@@ -19,6 +20,7 @@ from codegen.quadrature.limits import groups, integrate
 from codegen.quadrature.mesh import Points
 from codegen.quadrature.solutions import oscillates, solve
 from codegen.special import bounded as special
+from codegen.spectral.evaluators import eigenvalue, transient
 
 _RELATIONS = {
     "==": operator.eq,
@@ -271,6 +273,15 @@ class Evaluation:
 
     def _oscillates(self, node: Node) -> Scaled:
         return oscillates(node, self)
+
+    def _eigenvalue(self, node: Node) -> Scaled:
+        return eigenvalue(node, self)
+
+    def _transient(self, node: Node) -> Scaled:
+        return transient(node, self)
+
+    def _series(self, node: Node) -> Scaled:
+        return gaussian_series(node, self)
 
     def _bind(self, node: Node) -> Scaled:
         (slot, held), y = node.data, self.value(node.args[0])

@@ -84,6 +84,7 @@ class Formula:
         except RecursionError:
             raise InputError("The formula is nested too deeply. Simplify it.") from None
         self.constants = _constants(nodes)
+        self.inverts = any(node.op == "transient" for node in walk(self.first))
         # The arguments that change an integrand, and so need a mesh for each value.
         integrands = (node.data for node in nodes if node.op in ON_MESH)
         slots = {slot for integrand in integrands for slot in integrand.slots}

@@ -6,6 +6,7 @@ import math
 import numbers
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from codegen.functions.formula import Formula, Source
 from codegen.functions.inputs import Inputs
 from codegen.functions.isolated import IsolatedBranches
 from codegen.functions.ladder import Ladder
+from codegen.graph.rewrites import without_differences
 from codegen.numbers.digits import in_mpmath
 from derive.errors import AccuracyError, AccuracyWarning, InputError, SojournWarning
 from derive.text.expressions import ExprLike, Values, check_names, symbols_by_name
@@ -25,6 +27,7 @@ from derive.text.expressions import ExprLike, Values, check_names, symbols_by_na
 __all__ = ["Estimate", "Function", "evaluate", "lambdify", "vectorize"]
 
 MAX_DIGITS, MAX_INTEGRAL_DIGITS = 1000, 400
+INVERSION_TOLERANCE = 1e-8  # of a function of time that comes from its Laplace transform
 BATCH = 16_384  # points evaluated together: few enough to stay in the processor's cache
 
 
@@ -41,6 +44,13 @@ class Function:
     def __init__(self, args: Sequence[str], source: Source, goal: Goal) -> None:
         self.args, self._source, self._goal = tuple(args), source, goal
         self._formula = Formula(self.args, source)
+        if self._formula.inverts:
+            self._goal = goal = replace(goal, tolerance=max(goal.tolerance, INVERSION_TOLERANCE))
+            if goal.digits:
+                raise InputError(
+                    "This function of time has no formula, and is found in doubles only. "
+                    "Leave out digits=, or use laplace_transform."
+                )
         is_trusted = source.is_result or goal.hardware_only or goal.log
         self._isolated = None if is_trusted else IsolatedBranches(self._formula)
         if self._formula.first.integrates and (goal.digits or 0) > MAX_INTEGRAL_DIGITS:
@@ -173,4 +183,8 @@ def evaluate(
 
 def unchecked(names: Sequence[str], expression: sp.Expr) -> Function:
     """A function that does its best in hardware floats, and never warns."""
-    return Function(names, Source.of(expression), Goal(None, False, 1e-10, hardware_only=True))
+    return Function(
+        names,
+        Source.of(without_differences(expression)),
+        Goal(None, False, 1e-10, hardware_only=True),
+    )

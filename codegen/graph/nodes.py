@@ -18,12 +18,13 @@ from codegen.graph import rewrites
 from codegen.graph.registry import evaluators
 from codegen.numbers.scaled import LARGEST_PLAIN_POWER
 from derive.errors import InputError
-from derive.symbolic.fundamental import FundamentalSolution, OnInterval
+from derive.symbolic.fundamental import Eigenfunction, FundamentalSolution, OnInterval
+from derive.symbolic.transient import Transient
 
 MAX_NESTING = 40  # integrals within integrals
 # Operations that need a mesh. Their `data` is a node in a variable of its own.
 VALUES_ON_MESH = ("integral", "solution", "solution_slope")
-ON_MESH = (*VALUES_ON_MESH, "oscillates", "eigenvalue")
+ON_MESH = (*VALUES_ON_MESH, "oscillates", "eigenvalue", "transient")
 _ARITHMETIC = (sp.Number, sp.NumberSymbol, sp.Add, sp.Mul, sp.Pow, type(sp.zoo))
 
 
@@ -61,7 +62,7 @@ def walk(*roots: Node, into_integrals: bool = True) -> Iterator[Node]:
         seen.add(node)
         for arg in node.args:
             yield from visit(arg)
-        if into_integrals and node.op in (*ON_MESH, "bind"):
+        if into_integrals and node.op in (*ON_MESH, "bind", "series"):
             yield from visit(node.data if node.op in ON_MESH else node.data[1])
         yield node
 
@@ -113,10 +114,10 @@ class Compiler:
                 slots = frozenset([data])
             elif op in ON_MESH:
                 slots |= data.slots
-            elif op == "bind":
+            elif op in ("bind", "series"):
                 slots = data[1].slots - {data[0]}
             varies = op == "variable" or any(arg.varies for arg in args)
-            integrates = op in (*VALUES_ON_MESH, "eigenvalue", "bind") or any(
+            integrates = op in (*VALUES_ON_MESH, "eigenvalue", "transient", "bind") or any(
                 arg.integrates for arg in args
             )
             self._nodes[key] = Node(op, tuple(args), data, varies, slots, integrates)
@@ -138,6 +139,10 @@ class Compiler:
             return self.compile(simpler, scope)
         if isinstance(e, sp.Integral):
             return self._integral(e, scope)
+        if isinstance(e, Eigenfunction):
+            return self.compile(e.glued(), scope)
+        if isinstance(e, sp.Sum) and rewrites.is_gaussian_series(e):
+            return self._series(e, scope)
         if isinstance(e, OnInterval):
             return self._on_interval(e, scope)
         if (e.is_Add or e.is_Mul) and (node := self._polynomial(e, scope)):
@@ -212,10 +217,8 @@ class Compiler:
         y, factor = scope.variable, sp.S.One
         if y is not None and y != z and y in integrand.free_symbols:
             factor, integrand = rewrites.separated(integrand, z)
-            if y in integrand.free_symbols:  # one quadrature for each value of y
-                held = self.compile(e, Scope(None, (*scope.outer, y), scope.depth))
-                slot = len(self._slots) + len(scope.outer)
-                return self._node("bind", [self._node("variable")], (slot, held))
+            if y in integrand.free_symbols:
+                return self._bound(e, scope)
         body = self.compile(integrand, Scope(z, scope.outer, scope.depth + 1))
         node = self._node("integral", [self.compile(end, scope) for end in (lower, upper)], body)
         return node if factor == 1 else self._node("multiply", [self.compile(factor, scope), node])
@@ -232,8 +235,26 @@ class Compiler:
             op = ("solution", "solution_slope")[e.order]
         else:
             op, parts = type(e).__name__.lower(), [*parts, other.value, other.slope]
-        arguments = [self.compile(part, scope) for part in (*parts, *e.args[3:])]
-        return self._node(op, arguments, self._node("equation", ratios, way))
+        points, asked = (
+            (e.args[3:-1], (e.question,)) if isinstance(e, Transient) else (e.args[3:], ())
+        )
+        arguments = [self.compile(part, scope) for part in (*parts, *points)]
+        return self._node(op, arguments, self._node("equation", ratios, (*way, *asked)))
+
+    def _series(self, e: sp.Sum, scope: Scope) -> Node:
+        """Its `data` is the slot of the index, and the term."""
+        index, outer = e.limits[0][0], scope.outer
+        if scope.variable in e.free_symbols:
+            return self._bound(e, scope)
+        body = self.compile(e.function, Scope(None, (*outer, index), scope.depth))
+        return self._node("series", data=(len(self._slots) + len(outer), body))
+
+    def _bound(self, e: sp.Expr, scope: Scope) -> Node:
+        """One evaluation for each value of the enclosing variable."""
+        held = self.compile(e, Scope(None, (*scope.outer, scope.variable), scope.depth))
+        return self._node(
+            "bind", [self._node("variable")], (len(self._slots) + len(scope.outer), held)
+        )
 
     def _function(self, e: Any, scope: Scope) -> Node:
         if isinstance(e, AppliedUndef) or (isinstance(e, sp.Derivative) and e.has(AppliedUndef)):

@@ -1,5 +1,6 @@
 """Exact rewrites that leave fewer kinds of operation to evaluate, or less cancellation."""
 
+from itertools import permutations
 from typing import Any
 
 import mpmath
@@ -43,6 +44,9 @@ _SAME_NAME = """
 """.split()  # noqa: SIM905
 # Those that `special` defines in mpmath's terms.
 _DEFINED = ("lowergamma", "uppergamma", "laguerre", "airyaiprime", "airybiprime", "DiracDelta")
+
+
+_INTEGRALS = (sp.erf, sp.erfc, sp.erfi, sp.Ei)
 
 
 def mpmath_name(e: sp.Basic) -> str | None:
@@ -217,3 +221,39 @@ def _own_deltas(e: sp.Basic) -> list[sp.DiracDelta]:
     if isinstance(e, sp.DiracDelta):
         return [e]
     return [] if isinstance(e, sp.Integral) else [d for arg in e.args for d in _own_deltas(arg)]
+
+
+def is_gaussian_series(e: sp.Sum) -> bool:
+    """Whether it runs from 1 to ∞, and every part of its term falls as exp(-c n²)."""
+    n, *span = e.limits[0]
+
+    def falls(part: sp.Expr) -> bool:
+        if isinstance(part, sp.exp | sp.erfc):
+            found = coefficients(sp.expand(part.args[0]), n)
+            return found is not None and len(found) == (3 if isinstance(part, sp.exp) else 2)
+        if part.is_Add:
+            return all(map(falls, part.args))
+        return bool(part.is_Mul and any(map(falls, part.args)))
+
+    return len(e.limits) == 1 and span == [1, sp.oo] and falls(e.function)
+
+
+def without_differences(expression: sp.Expr) -> sp.Expr:
+    """With F(a x + b) - F(c) as the integral of its slope, which does not cancel near a x + b = c."""
+
+    def integrated(total: sp.Expr) -> sp.Expr:
+        for first, second in permutations(total.args, 2):
+            (factor, moving), (other, fixed) = first.as_coeff_Mul(), second.as_coeff_Mul()
+            is_pair = isinstance(moving, _INTEGRALS) and type(fixed) is type(moving)
+            if not is_pair or len(moving.free_symbols) != 1 or fixed.free_symbols:
+                continue
+            (x,), y = moving.free_symbols, sp.Dummy("y", real=True)
+            line = coefficients(sp.expand(moving.args[0]), x)
+            is_odd = other == factor and not isinstance(moving, sp.erfc | sp.Ei)
+            if line is not None and len(line) == 2 and (other == -factor or is_odd):
+                root = sp.expand((fixed.args[0] * (-1) ** is_odd - line[0]) / line[1])
+                slope = moving.xreplace({x: y}).diff(y)
+                return total - first - second + factor * sp.Integral(slope, (y, root, x))
+        return total
+
+    return expression.replace(lambda part: part.is_Add, integrated)

@@ -54,18 +54,12 @@ class Fundamental:
         self._new_mesh()
 
     def _new_mesh(self) -> None:
-        self.mesh: Mesh = self.layout.new_mesh()
+        self.mesh: Mesh = self.layout.graded_mesh(self.is_open[:: self.step])
         self._known: dict[Panel, tuple[Any, ...]] = {}
-        for end, side in ((0, 0), (1, -1)):
-            while self.is_open[end] and not self.mesh.graded[self._rows()[side]]:
-                pieces = np.ones(len(self.mesh.panels), dtype=int)
-                pieces[self._rows()[side]] = 3
-                self.mesh.split(pieces)
 
     def _rows(self) -> np.ndarray:
         """The panels between the ends, in the order of travel."""
-        low, _, high = (self.mesh.edge_at[i] for i in self.layout.needed[OUTERMOST])
-        return np.arange(low, high)[:: self.step]
+        return self.layout.rows(self.mesh)[:: self.step]
 
     def _locate(self, places: Places) -> tuple[np.ndarray, Array]:
         """The place of each point in the order of travel, and 1 + t there."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -70,6 +71,21 @@ class Layout:
             for inner in marks.inner:
                 self.needed.setdefault(inner, []).extend(self.needed[level])
         return Mesh(np.array(points, dtype=self.A.dtype), self.A)
+
+    def graded_mesh(self, is_open: Sequence[bool]) -> Mesh:
+        """A new mesh that is graded towards the lower and the upper end, where these are open."""
+        mesh = self.new_mesh()
+        for side in (0, -1):
+            while is_open[side] and not mesh.graded[self.rows(mesh)[side]]:
+                pieces = np.ones(len(mesh.panels), dtype=int)
+                pieces[self.rows(mesh)[side]] = 3
+                mesh.split(pieces)
+        return mesh
+
+    def rows(self, mesh: Mesh) -> np.ndarray:
+        """The panels between the ends."""
+        low, _, high = (mesh.edge_at[i] for i in self.needed[OUTERMOST])
+        return np.arange(low, high)
 
     def slip(self, limit: Any, error: Any) -> Any:
         """How far off a limit may be. One at a root is that root, however both were rounded."""

@@ -7,6 +7,7 @@ is never lost to rounding, and the coordinates s are plain doubles at any precis
 
 from __future__ import annotations
 
+import copy
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -93,6 +94,13 @@ class Mesh:
         offset, jacobian = self.unit[:, None] * s, self.unit[:, None] * half * stretch
         points = Points(self.anchor[:, None], Scaled(offset, None, rounding * abs(offset)))
         return points, Scaled(jacobian, None, rounding * jacobian)
+
+    def part(self, panels: np.ndarray, left: np.ndarray, right: np.ndarray) -> Mesh:
+        """Stretches of these panels, as a mesh that only gives nodes and parts."""
+        twin = copy.copy(self)
+        twin.left, twin.right, twin.graded = left, right, self.graded[panels]
+        twin.anchor, twin.unit = self.anchor[panels], self.unit[panels]
+        return twin
 
     def position(self, panels: np.ndarray, s: Array) -> Array:
         graded = self.graded[panels]

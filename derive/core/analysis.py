@@ -64,7 +64,7 @@ def limit(
     >>> import sojourn as sj
     >>> T = sj.Exit(sj.SDE("mu"), 0, 1).mean_time()
     >>> sj.limit(T, "mu", 0)
-    x*(1 - x)
+    -x**2 + x
     """
     near = _Neighbourhood(formula, symbol, point, direction)
     return near.answer(near.limit, "limit")

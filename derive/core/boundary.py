@@ -51,6 +51,10 @@ class Absorbing(Boundary):
         return sp.S.Zero, sp.S.One
 
 
+class Unimposed(Absorbing):
+    """The edge of a model's own range, which sends paths back if they can and do come back."""
+
+
 class Reflecting(Boundary):
     """An end that turns the path back: the slope of every solution vanishes there.
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -49,7 +49,7 @@ def one_sided(expression: sp.Expr, x: sp.Symbol, end: End) -> sp.Limit:
 
 def end_conditions(
     setting: Setting,
-    function: type[sp.Function],
+    function: Callable[[sp.Expr], sp.Expr],
     values: EndValues = EndValues(),  # noqa: B008
 ) -> EndConditions:
     """The conditions on `function`, each with the cases in which it holds."""
@@ -79,7 +79,7 @@ def end_conditions(
 
 
 def _of_end(
-    green: Green, end: End, function: type[sp.Function], values: EndValues
+    green: Green, end: End, function: Callable[[sp.Expr], sp.Expr], values: EndValues
 ) -> Iterator[_Statement]:
     diffusion, x, index = green.diffusion, green.x, end.index
     u, boundary, value = function(x), diffusion.boundaries[index], values.reached[index]

@@ -13,7 +13,7 @@ from functools import cached_property
 import sympy as sp
 
 from derive.calculus.feller import EndClass
-from derive.core.boundary import Boundary, Elastic, Sticky
+from derive.core.boundary import Boundary, Elastic, Sticky, Unimposed
 from derive.core.steps import Step
 from derive.diffusion.inverse import Inverse
 from derive.diffusion.model import Diffusion, End
@@ -69,6 +69,11 @@ class Green(Inverse):
                 f"The model is singular at the {end.name} end, so paths do not reach it with a "
                 f"local time, and it cannot be {boundary.word}. Move the end inside."
             )
+        if isinstance(boundary, Unimposed):
+            if end.point.is_infinite or self.diffusion.approach(end).kind() is not EndClass.REGULAR:
+                return False
+            drift = self.within(self.diffusion.drift, end)
+            return bool(drift.is_infinite) or not self.cases.is_zero(drift)
         if boundary.lets_out:
             return isinstance(boundary, Elastic) and self.cases.is_zero(boundary.rate)
         kind = self.diffusion.approach(end).kind()

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from derive.core.boundary import Sticky
 from derive.core.steps import Step, equation
 from derive.diffusion.model import End
 from derive.symbolic.fundamental import FundamentalSolution, Side
@@ -45,6 +46,12 @@ class Pair(ABC):
             sp.Tuple(*self.sides[0]),
             sp.Tuple(*self.sides[1]),
         )
+
+    @property
+    def lengths(self) -> list[sp.Expr]:
+        """Of the sticky ends, and 0 for the others."""
+        ends = self.diffusion.boundaries
+        return [end.length if isinstance(end, Sticky) else sp.S.Zero for end in ends]
 
     @abstractmethod
     def meeting(self, end: End) -> sp.Expr:

@@ -19,18 +19,17 @@ from derive.core.points import (
     read_events,
     read_points,
 )
+from derive.core.premises import from_premises
 from derive.core.result import Quantity, Result
-from derive.core.steps import Step, Steps, equation
 from derive.diffusion import conditioning
 from derive.diffusion.end_conditions import EndValues
 from derive.diffusion.events import inverse
 from derive.diffusion.green import Green
 from derive.diffusion.solving import solve, within
 from derive.errors import ModelError
-from derive.exit import transforms
+from derive.exit import in_time, spectrum, transforms
 from derive.exit.equation import ExitEquation, setting_of
 from derive.sde import SDE
-from derive.symbolic.algebra import tidy
 from derive.text.display import latex
 from derive.text.expressions import (
     ExprLike,
@@ -209,7 +208,9 @@ class Exit:
         if self.extras:
             text = "The variance is the mean square less the square of the mean."
             moments = (self.time_moment(2), self.mean_time())
-            return _from_means("V", quantity, text, lambda square, mean: square - mean**2, moments)
+            return from_premises(
+                "V", quantity, text, lambda square, mean: square - mean**2, moments
+            )
 
         def slope_of_mean(green: Green) -> sp.Expr:
             green.examine(sp.S.One)
@@ -240,7 +241,7 @@ class Exit:
                 ),
             )
             text = "Divide the mean time on those paths by their share."
-            return _from_means(name, quantity, text, lambda W, share: W / share, (weighted, h))
+            return from_premises(name, quantity, text, lambda W, share: W / share, (weighted, h))
         problem = ExitEquation(
             self, name, quantity, values=EndValues(weightless_side=1 - index), weight=h
         )
@@ -265,6 +266,33 @@ class Exit:
     def cost_transform(self, rate: ExprLike) -> Result:
         """The mean of exp(-∫ rate(X) dt) until the path ends, or for ever: L u = rate u."""
         return transforms.cost_transform(self, as_expr(rate, "the rate"))
+
+    def decay_rate(self, n: ExprLike = 1) -> Result:
+        """The n-th smallest positive eigenvalue of -L, killing included.
+
+        `n` may be a symbol, for many rates at once. A continuous spectrum raises ModelError.
+
+        >>> import sojourn as sj
+        >>> sj.Exit(sj.SDE(0), 0, 1).decay_rate(2)
+        lambda_2 = 2*pi**2
+        """
+        return spectrum.decay_rate(self, n)
+
+    def quasi_stationary_density(self) -> Result:
+        """The limiting density, in the state, of the paths that are still running."""
+        return spectrum.quasi_stationary_density(self)
+
+    def survival(self) -> Result:
+        """The probability that the path is still running at the time t."""
+        return in_time.survival(self)
+
+    def passage_density(self, side: str | None = None) -> Result:
+        """The density at t of the time at which the path ends, or leaves by a `side`."""
+        return in_time.passage_density(self, None if side is None else read_side(side))
+
+    def transition_density(self, y: ExprLike) -> Result:
+        """The density at y and t of the paths that are still running."""
+        return in_time.transition_density(self, y)
 
     def weak_noise_mean_time(self) -> Result:
         """The leading behaviour of the mean time as the noise tends to 0, with its prefactor."""
@@ -305,31 +333,3 @@ class Exit:
         details = self._details(latex, lambda words: rf"\text{{{words}}}")
         interval = rf"\left({latex(self.lower)}, {latex(self.upper)}\right)"
         return rf"{self.sde._repr_latex_()[:-1]}\quad\text{{until it leaves }}{interval}{details}$"
-
-
-def _from_means(
-    name: str,
-    quantity: Quantity,
-    text: str,
-    formula: Callable[..., sp.Expr],
-    means: tuple[Result, ...],
-) -> Result:
-    """A function of other Results, which are verified with it."""
-    unknown = sp.Function(name)(*means[0].unknown.args)
-    integral = formula(*(mean.integral for mean in means))
-    expr = formula(*(mean.expr for mean in means))
-    if any(mean.expr.is_infinite for mean in means):
-        expr = integral = sp.oo
-    stated = equation(unknown, formula(*(mean.unknown for mean in means)))
-    return Result(
-        unknown=unknown,
-        expr=expr if expr.has(sp.Integral) else tidy(expr),
-        integral=integral,
-        equation=stated,
-        requirements=tuple(dict.fromkeys(r for mean in means for r in mean.requirements)),
-        steps=Steps(
-            [*dict.fromkeys(s for mean in means[::-1] for s in mean.steps), Step(text, stated)]
-        ),
-        quantity=quantity,
-        premises=means,
-    )

@@ -12,6 +12,7 @@ from derive.calculus.real_model import RealModel, read_start
 from derive.calculus.seams import has_seam
 from derive.calculus.terms import Terms, collected, terms_in
 from derive.core.model import Model
+from derive.core.premises import from_premises
 from derive.core.result import Quantity, Result
 from derive.core.steps import Step, Steps, equation
 from derive.errors import InputError, ModelError
@@ -32,6 +33,24 @@ def mean(sde: Model, of: ExprLike, x0: ExprLike, t0: ExprLike) -> Result:
 def variance(sde: Model, of: ExprLike, x0: ExprLike, t0: ExprLike) -> Result:
     """Var F(X, t), from X(t0) = x0."""
     return _statistic(sde, of, x0, t0, "variance", 2, lambda first, second: second - first**2)
+
+
+def gaussian_density(sde: Model, level: sp.Expr) -> Result:
+    """The transition density of a linear model with additive noise."""
+    if sde.noise.has(sde.state) or sde.drift.diff(sde.state).has(sde.state):
+        raise ModelError(
+            "The model depends on time and is not linear with additive noise, so its density has "
+            "no formula. Use passage_law(...).running_density."
+        )
+
+    def bell(centre: sp.Expr, spread: sp.Expr) -> sp.Expr:
+        return sp.exp(-((level - centre) ** 2) / (2 * spread)) / sp.sqrt(2 * sp.pi * spread)
+
+    text = "A linear model with additive noise is Gaussian."
+    quantity = Quantity(sde, "transition_density", (level,))
+    return from_premises(
+        "p", quantity, text, bell, (mean(sde, None, None, 0), variance(sde, None, None, 0))
+    )
 
 
 def _statistic(

@@ -75,7 +75,9 @@ class Cases:
         return self._settle(expression, (POSITIVE, frozenset({-1}), ZERO))
 
     def is_zero(self, expression: sp.Expr) -> bool:
-        """Whether the expression vanishes, branching if need be."""
+        """Whether the expression vanishes, branching if need be, but not on a generic symbol."""
+        if any(symbol.assumptions0.get("generic") for symbol in expression.free_symbols):
+            return False
         return self._settle(expression, (NONZERO, ZERO)) == 0
 
     def holds(self, condition: sp.Basic) -> bool:

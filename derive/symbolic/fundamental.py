@@ -119,7 +119,58 @@ class Oscillates(OnInterval):
 
 
 class Eigenvalue(OnInterval):
-    """The n-th smallest λ for which L u = (rate - λ) u has a solution that meets both ends."""
+    """The n-th smallest λ > 0 for which L u = (rate - λ) u has a solution that meets both ends.
+
+    After the Sides come the two sticky lengths, and n.
+    """
+
+    def _eval_is_positive(self) -> bool:
+        return True
+
+    def _sympystr(self, printer: sp.StrPrinter) -> str:
+        return f"Eigenvalue({printer.doprint(self.args[-1])})"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        return rf"\lambda_{{{printer.doprint(self.args[-1])}}}" + (f"^{{{exp}}}" if exp else "")
+
+
+class Eigenfunction(FundamentalSolution):
+    """A solution whose rate holds an eigenvalue, so that it meets the other end too."""
+
+    @classmethod
+    def eval(
+        cls, model: sp.Lambda, own: sp.Tuple, other: sp.Tuple, unit: sp.Expr, x: sp.Expr
+    ) -> Any:
+        sides = (other, own) if x == Side(*other).point else (own, other)
+        value = (FundamentalSolution, FundamentalSlope)[cls.order].eval(model, *sides, unit, x)
+        if value is None or value.is_Number:
+            return value
+        plain = Eigenfunction(model, own, other, unit, x)
+        return value.xreplace({FundamentalSolution(model, *sides, unit, x): plain})
+
+    def glued(self) -> sp.Expr:
+        """From each end up to the unit point, since a march past it would not be stable."""
+        (model, own, other, unit, x), kind = (
+            self.args,
+            (FundamentalSolution, FundamentalSlope)[self.order],
+        )
+        below, above = (kind(model, *sides, unit, x) for sides in ((own, other), (other, own)))
+        return sp.Piecewise((below, x < unit), (above, True))
+
+    def slope(self) -> sp.Expr:
+        return EigenfunctionSlope(*self.args)
+
+    @property
+    def label(self) -> str:
+        return type(self).__name__
+
+
+class EigenfunctionSlope(Eigenfunction):
+    order = 1
+
+    def slope(self) -> sp.Expr:
+        drift, variance, rate = self.equation(self.args[-1])
+        return 2 * (rate * Eigenfunction(*self.args) - drift * self) / variance
 
 
 class LaplaceSolution:

@@ -50,7 +50,7 @@ def replaced(node: sp.Basic, changes: Mapping[sp.Basic, sp.Basic]) -> sp.Expr:
         return node.func(*(replaced(part, changes) for part in node.args))
     if node.is_Relational and node.has(AppliedUndef, sp.Integral):
         return node.func(*(side.xreplace(changes) for side in node.args), evaluate=False)
-    if not node.has(sp.Piecewise) or not node.has(*changes):
+    if node in changes or not node.has(sp.Piecewise) or not node.has(*changes):
         return node.xreplace(changes)
     if not isinstance(node, sp.Piecewise):
         return node.func(*(replaced(part, changes) for part in node.args))
@@ -65,6 +65,11 @@ def replaced(node: sp.Basic, changes: Mapping[sp.Basic, sp.Basic]) -> sp.Expr:
 
 def at(expression: sp.Expr, x: sp.Symbol, point: sp.Expr) -> sp.Expr:
     """The expression with a point put in for x."""
+    if expression.has(sp.hyper) and not expression.has(
+        sp.Derivative, sp.Integral
+    ):  # which SymPy leaves standing at 0
+        series = (f for f in expression.atoms(sp.hyper) if f.argument.xreplace({x: point}) == 0)
+        expression = expression.xreplace(dict.fromkeys(series, sp.S.One))
     is_delicate = expression.has(sp.Derivative) or (point.is_number and expression.has(sp.Integral))
     if not is_delicate and not any(_is_long(p.exp) for p in expression.atoms(sp.Pow)):
         return expression.xreplace({x: point})

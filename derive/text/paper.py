@@ -12,7 +12,7 @@ from typing import NamedTuple
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from derive.symbolic.fundamental import Eigenvalue, FundamentalSolution, OnInterval
+from derive.symbolic.fundamental import Eigenfunction, Eigenvalue, FundamentalSolution, OnInterval
 from derive.symbolic.substitution import inert
 from derive.text.display import AsText, latex, plain
 
@@ -150,7 +150,7 @@ class _Names:
         def named(node: OnInterval) -> sp.Expr:
             is_solution, key = (
                 isinstance(node, FundamentalSolution),
-                node.args[:3] + node.args[3:][: isinstance(node, Eigenvalue)],
+                node.args if isinstance(node, Eigenvalue) else node.args[:3],
             )
             drift, variance, rate = node.equation.expr
             y, own = node.equation.variables[0], node.sides[0]
@@ -160,7 +160,8 @@ class _Names:
                 u = functions[key](y) if is_solution else sp.Function("u")(y)
                 left = variance / 2 * u.diff(y, 2) + drift * u.diff(y)
                 if is_solution:
-                    words = f"meets the {'lower' if own.inward > 0 else 'upper'} end and solves"
+                    end = f"the {'lower' if own.inward > 0 else 'upper'} end"
+                    words = f"meets {'both ends' if isinstance(node, Eigenfunction) else end} and solves"
                     self.definitions.append(
                         Definition(u, sp.Eq(left, rate * u, evaluate=False), words)
                     )
@@ -168,7 +169,7 @@ class _Names:
                     value = sp.Symbol(functions[key].__name__)
                     stated = sp.Eq(left, (rate - value) * u, evaluate=False)
                     self.definitions.append(
-                        Definition(value, stated, f"is eigenvalue {node.args[3]} of")
+                        Definition(value, stated, f"is eigenvalue {node.args[-1]} of")
                     )
             if not is_solution:
                 return sp.Symbol(functions[key].__name__)

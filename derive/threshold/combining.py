@@ -8,6 +8,7 @@ from derive.stored import former_names
 from derive.symbolic.algebra import Undecided, tidy
 from derive.symbolic.cases import Cases, by_cases, explore, facts_from
 from derive.symbolic.kinks import in_case
+from derive.symbolic.shortening import shortest
 from derive.text.expressions import RealSymbols
 
 MAX_BRANCHES = 24
@@ -22,7 +23,7 @@ def side_by_side(
 
     def in_one_case(cases: Cases) -> sp.Expr:
         value = formula(*(in_case(real.inward(part), None, cases) for part in parts))
-        return value if value.has(sp.Integral) else tidy(value)
+        return value if value.has(sp.Integral) else shortest(tidy(value))
 
     facts = facts_from(map(real.inward, assumed))
     try:

@@ -21,6 +21,7 @@ from derive.symbolic.zero_search import Vanishes
 from derive.text.display import plain
 from derive.text.expressions import RealSymbols
 from derive.verification.claim import Claim, Disproved
+from derive.verification.in_time import check_start, is_initial, truncated
 from derive.verification.proof import Proof
 
 if TYPE_CHECKING:
@@ -71,6 +72,7 @@ def _verify_own(result: Result) -> Verification:
         return bool(points)
 
     try:
+        check_start(result)
         if not any(
             leaf.outcome
             for leaf in explore(
@@ -85,7 +87,8 @@ def _verify_own(result: Result) -> Verification:
     except Undecided:
         reason = f"it could not be decided whether the formula solves {plain(result.equation)}."
         return Verification(False, "numerical", reason)
-    return Verification(True, "numerical" if proof.used_numbers else "symbolic")
+    has_start = any(is_initial(result, condition) for condition in result.conditions)
+    return Verification(True, "numerical" if proof.used_numbers or has_start else "symbolic")
 
 
 def _general_value(result: Result) -> sp.Expr:
@@ -96,6 +99,7 @@ def _general_value(result: Result) -> sp.Expr:
 def _claim(result: Result) -> Claim:
     """The Result in real symbols."""
     unknown, stated, conditions = result.unknown, result.equation, result.conditions + result.limits
+    conditions = tuple(c for c in conditions if not is_initial(result, c))
     for premise in result.premises:  # the equation may name what they give
         if isinstance(premise.unknown, AppliedUndef) and stated.has(premise.unknown.func):
             is_plain = result.expr == result.integral
@@ -118,7 +122,11 @@ def _claim(result: Result) -> Claim:
     real = RealSymbols(*parts)
 
     def inward(part: sp.Basic) -> sp.Expr:
-        return from_hypergeometric(real.inward(part))
+        return from_hypergeometric(
+            real.inward(
+                truncated(part) if part.has(sp.Sum) and len(result.unknown.args) > 1 else part
+            )
+        )
 
     unknown = inward(unknown)
     is_function = isinstance(unknown, AppliedUndef) and all(a.is_Symbol for a in unknown.args)

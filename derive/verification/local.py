@@ -101,7 +101,8 @@ class LocalForms:
                     changes[node] = self.derivative(node.derivative_count, place)
         value = expression.xreplace(changes)
         value = value.replace(
-            lambda n: isinstance(n, sp.Derivative | sp.Subs), lambda n: n.doit(deep=False)
+            lambda n: isinstance(n, sp.Derivative | sp.Subs),
+            lambda n: n.doit(deep=False, simplify=False),
         )
         return self.near(value, place)
 

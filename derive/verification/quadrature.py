@@ -8,6 +8,7 @@ from functools import cache
 
 import mpmath
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from derive.symbolic.algebra import Undecided
 from derive.symbolic.witness import Point
@@ -17,7 +18,8 @@ PANELS = 4  # of each smooth stretch, with 24 nodes each
 
 
 def is_nested(expression: sp.Expr) -> bool:
-    return any(
+    """Whether it holds nested integrals, of functions that have values."""
+    return not expression.has(AppliedUndef) and any(
         n.function.has(sp.Integral) or len(n.limits) > 1 for n in expression.atoms(sp.Integral)
     )
 

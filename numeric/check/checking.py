@@ -15,6 +15,7 @@ from numeric.simulation.simulators import read_time_limit
 
 ESTIMATOR_MODULES = (
     "numeric.check.exits",
+    "numeric.check.in_time",
     "numeric.check.moments",
     "numeric.check.stationary",
     "numeric.check.thresholds",
@@ -91,7 +92,7 @@ def check(
             )
             continue
         if measure.instead:
-            claims = [measure.instead[1](_along_state(each, given))]
+            claims = [measure.instead[1](_along(each, given, measure.along))]
         outcomes.append(Case(name, claims, measure))
     if cases := [outcome for outcome in outcomes if isinstance(outcome, Case)]:
         Trial(cases, settings, None if paths is None else settings.paths, tolerance, budget).run()
@@ -167,6 +168,6 @@ def _is_as_derived(result: Any) -> bool:
         return False
 
 
-def _along_state(result: Any, values: Mapping[str, Any]) -> Callable[[float], float]:
-    state = result.unknown.args[0].name
+def _along(result: Any, values: Mapping[str, Any], name: str | None) -> Callable[[float], float]:
+    state = name or result.unknown.args[0].name
     return lambda x: _claims(result, {**values, state: x})[0]

@@ -138,6 +138,7 @@ class Measure:
     floor: float = 0.0  # a relative error of the estimator that halving the step does not show
     # What is compared, if not the formula's value: a description, and its value from the formula.
     instead: tuple[str, Callable[[Callable[[float], float]], float]] | None = None
+    along: str | None = None  # the symbol that `instead` varies, if not the state
 
 
 @dataclass(frozen=True)

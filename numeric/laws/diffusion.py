@@ -33,8 +33,8 @@ class Diffusion:
         self.model, self.boundaries = model, boundaries
         self.is_steady = not any(part.has(t) for part in (model.drift, model.noise, lower, upper))
         self._grid = np.array([model.span]) if self.is_steady else ladder(0, model.span, 0)
-        courses = np.array([_course(bound)(self._grid) for bound in self.bounds])
-        self.first = np.array([_course(bound)(np.zeros(1))[0] for bound in self.bounds])
+        courses = np.array([course(bound)(self._grid) for bound in self.bounds])
+        self.first = np.array([course(bound)(np.zeros(1))[0] for bound in self.bounds])
         require_inside(float(model.start), *self.first)
         is_open = np.logical_and.accumulate(courses[0] < courses[1])
         if not is_open.all() and np.isnan(courses[:, is_open.sum()]).any():
@@ -56,7 +56,7 @@ class Diffusion:
 
     def _check_closes(self, around: Array) -> None:
         """An end may cease to be defined only where it meets the other."""
-        gap = _gap(*map(_course, self.bounds))
+        gap = _gap(*map(course, self.bounds))
         last = sign_changes(lambda time: np.where(np.isnan(gap(time)), -1, 1), around)
         if not np.abs(gap(last * (1 - 1e-14))) < 1e-3 * np.ptp(self.first) < np.inf:
             raise ModelError(f"An end is undefined after t = {last[0]:.6g}. Lower t_max to that.")
@@ -91,7 +91,7 @@ class Diffusion:
 
     def closing_time(self) -> float:
         """When the ends first meet; infinite if they do not within the span."""
-        lower, upper = map(_course, self.bounds)
+        lower, upper = map(course, self.bounds)
         times = np.hstack([0.0, self._grid, self.model.span])
         met = sign_changes(lambda time: np.where(lower(time) < upper(time), 1, -1), times)
         return float(min(met, default=np.inf))
@@ -101,8 +101,8 @@ class Diffusion:
         return float(self._track(point)(np.zeros(1))[0])
 
     def _track(self, point: sp.Expr) -> OfTime:
-        course = _course(point - self.chart.origin)
-        return lambda time: self.chart.position(course(time))
+        offset = course(point - self.chart.origin)
+        return lambda time: self.chart.position(offset(time))
 
     @cached_property
     def interior(self) -> float:
@@ -151,6 +151,38 @@ class Diffusion:
         pulses = np.array([centre for centre, _ in landmarks.bumps(parts, t, self._grid)])
         return np.unique(np.hstack([pulses, *(sign_changes(s, self._grid) for s in signals)]))
 
+    @property
+    def has_regular_strip(self) -> bool:
+        """Whether the ends are regular and never jump, and any kink keeps its place between them."""
+        bounds = sp.Tuple(*self.bounds)
+        is_moving = bounds.has(t)
+        if (
+            type(self.chart) is not Chart
+            or self._moving_kinks
+            or (is_moving and self._fixed_kinks.size)
+        ):
+            return False
+        is_finite = np.isfinite(self.first) | [bool(bound.is_infinite) for bound in self.bounds]
+        return bool(is_finite.all()) and not bounds.has(
+            sp.Piecewise, sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.Mod
+        )
+
+    def landmarks(self, rate: sp.Expr) -> tuple[Array, Array]:
+        """The places and the times at which the model, an end or this rate is not smooth."""
+        switches = landmarks.switches(sp.Tuple(rate))
+        places = [self._kinks, self.model.bumps(*self.reach)]
+        places += [
+            landmarks.zeros_of(s, self.model.centre, *self.reach)
+            for s in switches
+            if s.free_symbols == {x}
+        ]
+        times = [
+            sign_changes(compiled(s, t), ladder(0, self.model.span, 0))
+            for s in switches
+            if s.free_symbols == {t}
+        ]
+        return np.hstack(places), np.hstack([self._breaks, *times])
+
     def equation(
         self, ends: tuple[End, End], *, backward: bool = False, marks: tuple[float, ...] = ()
     ) -> Equation:
@@ -180,7 +212,7 @@ class Diffusion:
         return Equation(coefficients, (lower, upper), positions, stops)
 
 
-def _course(point: sp.Expr) -> OfTime:
+def course(point: sp.Expr) -> OfTime:
     """A point as a function of time. At t = 0 it is the limit, as for t log(exp(-1/t))."""
     if not point.has(t):
         return constant(float(point))

@@ -13,10 +13,14 @@ from derive.text.expressions import as_float
 from numeric.laws.basis import Array
 from numeric.laws.measure import Measure
 from numeric.laws.refinement import Refined
+from numeric.laws.tails import Curve, Tails
 
 # A moment warns if the paths left out may change it, or the solver's error may, by this fraction.
 TRUNCATION_LIMIT = 1e-6
 MOMENT_ERROR_LIMIT = 1e-3
+
+# Values below so many times their absolute error are found afresh, with relative accuracy.
+PLAIN_MARGIN, LOG_MARGIN = 1e3, 2e6
 
 Statistic = Callable[[Measure], float]
 
@@ -35,7 +39,10 @@ class TimeLaw(Summary):
     0.62922257 0.757496 1.000000
     """
 
-    def __init__(self, name: str, estimate: Refined) -> None:
+    _tails: Tails | None = None
+
+    def __init__(self, name: str, estimate: Refined, tails: Tails | None = None) -> None:
+        self._tails = tails
         self.name, self._estimate, self._measure = name, estimate, estimate.measure
         self.t_span = (self._measure.clock.first, self._measure.clock.last)
         self.error = estimate.error
@@ -45,7 +52,7 @@ class TimeLaw(Summary):
 
     def pdf(self, t: ArrayLike) -> Any:
         """The density, which is never negative. It leaves out any atom."""
-        return self._at(t, self._measure.density, 0.0, 0.0)
+        return self._sharpened(Curve.DENSITY, t)
 
     def pdf_error(self, t: ArrayLike) -> Any:
         """A bound on the absolute error of the density about t."""
@@ -53,16 +60,98 @@ class TimeLaw(Summary):
 
     def cdf(self, t: ArrayLike) -> Any:
         """The probability that the event has happened by t."""
-
-        def within(t: Array) -> Array:
-            return np.where(t < self.t_span[1], np.clip(self._measure.up_to(t), 0, 1), self.mass)
-
-        return self._at(t, within, 0.0, self.mass)
+        return self._sharpened(Curve.ENDED, t)
 
     def sf(self, t: ArrayLike) -> Any:
         """1 - cdf: it counts paths that run past the span, and those that leave by another side."""
-        rest = min(self.beyond + max(self._estimate.fine.elsewhere, 0.0), 1.0)
-        return self._at(t, lambda t: np.clip(rest + self._measure.after(t), 0, 1), 1.0, rest)
+        return self._sharpened(Curve.REST, t)
+
+    def logpdf(self, t: ArrayLike) -> Any:
+        """The logarithm of `pdf`, right in both tails. Where it is not known it warns, and is NaN."""
+        return self._log(Curve.DENSITY, t)
+
+    def logcdf(self, t: ArrayLike) -> Any:
+        """The logarithm of `cdf`. See `logpdf`."""
+        return self._log(Curve.ENDED, t)
+
+    def logsf(self, t: ArrayLike) -> Any:
+        """The logarithm of `sf`. See `logpdf`."""
+        return self._log(Curve.REST, t)
+
+    def rvs(self, size: Any = None, random_state: Any = None, *, truncated: bool = False) -> Any:
+        """Random times, given that the event happens within the span. It warns as `mean` does."""
+        self._require_mass("sample")
+        if not truncated and self.beyond > max(self.error, TRUNCATION_LIMIT * self.mass):
+            self._warn_beyond(
+                "These samples are of the paths that leave by then", ", or pass truncated=True"
+            )
+        try:
+            shares = np.random.default_rng(random_state).random(size)
+        except (TypeError, ValueError):
+            raise InputError(
+                "Cannot draw these samples. Give a count or a shape, and a seed."
+            ) from None
+        return _plain(self._measure.quantile(np.asarray(shares) * self._measure.total))
+
+    def running_density(self, y: ArrayLike, t: ArrayLike) -> Any:
+        """The density at y and t of the paths that have not ended, by either side."""
+        if self._tails is None:
+            raise ModelError("This law keeps no paths. Use one that passage_law has just given.")
+        places, times = np.broadcast_arrays(_numbers(y, "places"), _numbers(t, "times"))
+        if not ((times > 0) & np.isfinite(times + places)).all():
+            raise InputError("The density needs finite places and times above 0. Give such.")
+        values = self._tails.running_density(places.ravel(), times.ravel(), max(self.error, 1e-8))
+        return _plain(values.reshape(times.shape))
+
+    def _absolute(self, curve: Curve, t: ArrayLike) -> Any:
+        """From the law's own numbers."""
+        measure = self._measure
+        if curve is Curve.DENSITY:
+            return self._at(t, measure.density, 0.0, 0.0)
+        if curve is Curve.REST:
+            rest = min(self.beyond + max(self._estimate.fine.elsewhere, 0.0), 1.0)
+            return self._at(t, lambda t: np.clip(rest + measure.after(t), 0, 1), 1.0, rest)
+
+        def within(t: Array) -> Array:
+            return np.where(t < self.t_span[1], np.clip(measure.up_to(t), 0, 1), self.mass)
+
+        return self._at(t, within, 0.0, self.mass)
+
+    def _is_vague(self, curve: Curve, times: Array, values: Array, margin: float) -> Array:
+        """Where a value is small beside its error, and is not known to be exact."""
+        inside = np.clip(np.nan_to_num(times), *self.t_span)
+        error = self._estimate.density_error(inside) if curve is Curve.DENSITY else self.error
+        is_open = (times > self.t_span[0]) & (times < self._estimate.fine.last_time)
+        return is_open & ~(values > margin * error)
+
+    def _sharpened(self, curve: Curve, t: ArrayLike) -> Any:
+        """Where the model does not depend on time, small values are cheap to find afresh."""
+        times = _numbers(t, "times")
+        values = np.array(self._absolute(curve, times))
+        if self._tails is not None and self._tails.transformed is not None:
+            vague = self._is_vague(curve, times, values, PLAIN_MARGIN) & ~np.isnan(values)
+            values[vague] = self._tails.values(curve, times[vague], values[vague])
+        return _plain(values)
+
+    def _log(self, curve: Curve, t: ArrayLike) -> Any:
+        times = _numbers(t, "times")
+        with warnings.catch_warnings(action="ignore"):
+            values = np.array(self._absolute(curve, times))
+            logs, vague = np.array(np.log(values)), self._is_vague(curve, times, values, LOG_MARGIN)
+        found = np.full(np.count_nonzero(vague), np.nan)
+        if self._tails is not None and found.size:
+            found = self._tails.log(curve, times[vague])
+        is_fair = ~self._is_vague(curve, times, values, PLAIN_MARGIN)[vague]
+        logs[vague] = np.where(np.isnan(found) & is_fair, logs[vague], found)
+        if (np.isnan(logs) & ~np.isnan(times)).any():
+            warnings.warn(
+                f"The law is too small at t = {times[np.isnan(logs)].flat[0]:g} for its logarithm "
+                "to be known, so that is NaN. Raise t_max if the time is beyond it. In a "
+                "likelihood, allow for lapses.",
+                AccuracyWarning,
+                stacklevel=3,
+            )
+        return _plain(logs)
 
     def ppf(self, q: ArrayLike) -> Any:
         """The first time at which cdf reaches q.
@@ -126,6 +215,13 @@ class TimeLaw(Summary):
             return last
         return last + order * self.beyond / max(rate, 1e-6 * self.beyond / last)
 
+    def _require_mass(self, name: str) -> None:
+        if self.mass <= self.error:
+            raise ModelError(
+                f"There is no {name} to give: within the error {self.error:.1e}, the event does "
+                f"not happen by t = {self.t_span[1]:g}. Raise t_max, or derive it with Exit."
+            )
+
     def _statistic(
         self,
         name: str,
@@ -136,11 +232,7 @@ class TimeLaw(Summary):
         unit: float = 0.0,
         about: Statistic = lambda _: 0.0,
     ) -> float:
-        if self.mass <= self.error:
-            raise ModelError(
-                f"There is no {name} to give: within the error {self.error:.1e}, the event does "
-                f"not happen by t = {self.t_span[1]:g}. Raise t_max, or derive it with Exit."
-            )
+        self._require_mass(name)
         value = statistic(self._measure)
         unit = max(unit, abs(value))
         omitted = self.beyond / self.mass * abs(self._late(order) - about(self._measure)) ** order

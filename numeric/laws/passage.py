@@ -1,26 +1,37 @@
 """The law of the time at which a path leaves an interval."""
 
-from collections.abc import Sequence
+import contextlib
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import sympy as sp
 
 from derive.core.boundary import SIDES
-from derive.errors import InputError, ModelError
+from derive.errors import AccuracyError, InputError, ModelError
 from derive.exit import Exit
-from derive.text.expressions import ExprLike, Values, as_expr, as_float, substitute, t
+from derive.exit.in_time import counted
+from derive.text.expressions import ExprLike, Values, as_expr, as_float, substitute, t, x
+from numeric.laws import galerkin
 from numeric.laws.basis import Array
 from numeric.laws.chart import Chart
-from numeric.laws.diffusion import Diffusion
+from numeric.laws.diffusion import Diffusion, course
 from numeric.laws.ends import End, Fate
 from numeric.laws.evolution import Evolution
 from numeric.laws.forward import forward_march
+from numeric.laws.galerkin import LEVEL_ERRORS, LEVELS, Flow, Level
 from numeric.laws.law import TimeLaw
 from numeric.laws.march import March, Resolution
 from numeric.laws.measure import Clock, Measure
 from numeric.laws.modes import by_modes
-from numeric.laws.refinement import TOLERANCE, Refined, Solution, read_tolerance, refine
+from numeric.laws.refinement import TOLERANCE, Refined, Solution, judged, read_tolerance, refine
+from numeric.laws.starts import Starts
+from numeric.laws.strip import Strip, Unsuited, fields_of
+from numeric.laws.tails import Tails
+from numeric.laws.transformed import Transformed
+from numeric.model.clocks import Clocks, read_size
+from numeric.model.coefficients import Model
 from numeric.model.parameters import read_parameters
 
 # The survival function keeps its relative accuracy down to this value.
@@ -37,6 +48,9 @@ def passage_law(
     tolerance: ExprLike = TOLERANCE,
 ) -> TimeLaw:
     """The law of the exit time of paths that start from x0 at t = 0, up to `t_max`.
+
+    `x0` may also be an array of equally likely starts, a continuous distribution of scipy.stats,
+    or a density as a Result or a formula in the state.
 
     Drift, noise and ends may depend on time. With `side="lower"` or `"upper"` it is the law of
     leaving there, not renormalised. It warns if its `.error` is above `tolerance`.
@@ -70,18 +84,130 @@ def passage_laws(
     span = as_float(t_max, "t_max", values)
     if not 0 < span < np.inf:
         raise InputError(f"t_max is {span:g}. Give a positive, finite time.")
-    as_float(x0, "the start", values)
-    model = Evolution.of(exit.sde, values, substitute(as_expr(x0), values), sp.S.Zero, span)
-    names = {**values, exit.sde.time.name: t}
+    tolerance, names = read_tolerance(tolerance), {**values, exit.sde.time.name: t}
     lower, upper = (end.map(lambda part: substitute(part, names)) for end in exit.ends)
-    passages = Passages(Diffusion(model, (lower, upper)), read_tolerance(tolerance))
+    first = np.array([course(end.point)(np.zeros(1))[0] for end in (lower, upper)])
+    starts = Starts.read(x0, exit.sde.state, values, first)
+    if starts is None:
+        as_float(x0, "the start", values)
+    point = substitute(as_expr(x0 if starts is None else float(starts.points.mean())), values)
+    diffusion = Diffusion(Evolution.of(exit.sde, values, point, sp.S.Zero, span), (lower, upper))
+    problem = Problem(exit, values, diffusion, starts, tolerance)
     return [
-        TimeLaw(
+        problem.law(
             "exit time" if side is None else f"exit time at the {side} end",
-            passages.through(np.array([side in (None, name) for name in SIDES])),
+            counted(None if side is None else SIDES.index(side)),
         )
         for side in sides
     ]
+
+
+class Problem:
+    """Chooses a solver, the quickest first. What one side needs is kept for the other."""
+
+    def __init__(
+        self,
+        exit: Exit,
+        values: Mapping[str, sp.Expr],
+        diffusion: Diffusion,
+        starts: Starts | None,
+        tolerance: float,
+    ) -> None:
+        self.diffusion, self.tolerance, span = diffusion, tolerance, diffusion.model.span
+        self.is_plain = not exit.extras and starts is None
+        names, numbers = tuple(values), [float(value) for value in values.values()]
+        start = float(diffusion.model.start)
+        kinks, breaks = diffusion.landmarks(_check_events(exit, values, diffusion))
+        self.strip = Strip(
+            fields_of(exit, names),
+            numbers,
+            starts or Starts(np.array([start])),
+            span,
+            kinks=kinks,
+            breaks=breaks,
+        )
+        is_steady = self.strip.fields.is_steady and starts is None
+        self.transformed = Transformed(exit, names, numbers, start) if is_steady else None
+        self.is_regular = diffusion.has_regular_strip
+        self.passages, self._flows = Passages(diffusion, tolerance), dict[Level, Flow | None]()
+
+    def law(self, name: str, counted: tuple[bool, ...]) -> TimeLaw:
+        tails = Tails(counted, self.strip, self.transformed, self.is_regular)
+        return TimeLaw(name, self._estimate(counted), tails)
+
+    def _estimate(self, counted: tuple[bool, ...]) -> Refined:
+        strip, sides = self.strip, np.array(counted[:2])
+        is_on_end = np.any(
+            (self.diffusion.first == strip.starts.points[0])
+            & [not end.parts[1:] and end.lets_out for end in self.diffusion.boundaries]
+        )
+        if is_on_end and strip.starts.density is None:
+            return self.passages.through(sides)
+        is_smooth = not (strip.kinks.size or strip.breaks.size)
+        is_quick = is_smooth and not strip.fields.is_steady and None not in strip.fields.ends
+        best = (
+            self._by_elements(counted)
+            if self.is_regular and (is_quick or not self.is_plain)
+            else None
+        )
+        if best is not None and best.error <= self.tolerance:
+            return best
+        if self.is_plain:
+            return self.passages.through(sides)
+        if self.transformed is not None:
+            return judged(self.transformed.law(counted, strip.span, self.tolerance), self.tolerance)
+        if best is None:
+            what = (strip.fields.exit.extras or ["a distribution of starts"])[0]
+            raise AccuracyError(
+                f"With {what} here, the law needs ends at which the model is regular, and a "
+                "drift that does not far outweigh the noise. Move the ends in, or simulate."
+            )
+        return judged(best, self.tolerance)
+
+    def _by_elements(self, counted: tuple[bool, ...]) -> Refined | None:
+        """The error is mostly the coarser level's, so start from one that should be enough."""
+        first = min(int((np.array(LEVEL_ERRORS) > self.tolerance).sum()), len(LEVELS) - 2)
+        best, last = None, None
+        for level in LEVELS[first:]:
+            if level not in self._flows:
+                self._flows[level] = None
+                with contextlib.suppress(Unsuited):
+                    strip = replace(self.strip, depth=level.unlikely + 5)
+                    self._flows[level] = galerkin.solve(strip, level)
+            if (flow := self._flows[level]) is None:
+                break
+            solution = _from_flow(flow, np.array(counted), self.strip.span)
+            solution = replace(solution, last_time=self.diffusion.closing_time())
+            best, last = best if last is None else Refined(solution, last), solution
+            if best is not None and not self.tolerance < best.error < (
+                1e-2 if self.is_plain else 1
+            ):
+                break
+        return best
+
+
+def _check_events(exit: Exit, values: Mapping[str, sp.Expr], diffusion: Diffusion) -> sp.Expr:
+    """Refuse sizes that the values make negative. Returns the rate of killing, in x and t."""
+    if not exit.extras:
+        return sp.S.Zero
+    model = Model(exit.sde, values)
+    for end in exit.ends:
+        for size in end.parts[1:]:
+            read_size(size, f"the {end.word} end", model)
+    Clocks.of(exit.events, model).require_inside(*diffusion.first)
+    return substitute(exit.killing, {**values, exit.sde.state.name: x, exit.sde.time.name: t})
+
+
+def _from_flow(flow: Flow, counted: Array, span: float) -> Solution:
+    terms = flow.terms * (np.exp(flow.logs) * (flow.edges[1:] > flow.earliest[:, None]))[..., None]
+    edges, has_ended = flow.edges, flow.edges[-1] < span
+    own = np.pad(terms[counted].sum(axis=0), ((0, int(has_ended)), (0, 0)))
+    return Solution(
+        Measure(Clock(0.0, span), np.union1d(edges, span), np.zeros(len(own)), own),
+        beyond=0.0 if has_ended else math.exp(flow.log_running),
+        elsewhere=float(terms[~counted, :, 0].sum()),
+        final_rate=float(terms[:, -1].sum() / (edges[-1] - edges[-2])),
+    )
 
 
 class Passages:

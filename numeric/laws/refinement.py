@@ -96,6 +96,11 @@ def refine(solve: Callable[[Resolution], Solution], tolerance: float) -> Refined
             best = Refined(coarse=best.fine, fine=solve(resolution))
         except AccuracyError:
             break
+    return judged(best, tolerance)
+
+
+def judged(best: Refined, tolerance: float) -> Refined:
+    """The solution, with a warning or an error if it falls short."""
     error = best.error
     remedy = "Shorten the span, or simulate."
     if not error < 0.1:

@@ -8,6 +8,7 @@ from numeric.laws.equation import Equation
 from numeric.laws.march import Resolution
 from numeric.laws.profile import Profile
 
+FAR = 1e100
 REACH = 10  # standard deviations
 
 
@@ -40,7 +41,8 @@ def first_instant(
             bending += np.abs(shifts) / widths
         swelling = np.abs(As / ms / (a / m) - 1).max(axis=(0, 1))
         gap = np.minimum(np.abs(ends - start), np.abs(first - start)[:, None])[~on_edge].min(axis=0)
-        moves = np.abs(np.nan_to_num(ends - first[:, None]))[~on_edge].max(axis=0)
+        is_placed = ~on_edge & (np.abs(first) < FAR)  # an end may come in from infinity
+        moves = np.abs(np.nan_to_num(ends - first[:, None]))[is_placed].max(axis=0, initial=0)
         fits = (widths + np.abs(shifts) + moves < gap / 30) & (
             widths > 1e5 * np.spacing(abs(start))
         )

@@ -15,7 +15,7 @@ from derive.text.expressions import substitute
 Function = Callable[..., np.ndarray]
 
 
-def _elementary_form(expression: sp.Expr, variables: Iterable[sp.Symbol]) -> sp.Expr | None:
+def elementary_form(expression: sp.Expr, variables: Iterable[sp.Symbol]) -> sp.Expr | None:
     """The expression as a kernel computes it, if that takes no table."""
     from codegen.kernel.formulas import is_elementary, rewritten  # which loads LLVM
 
@@ -28,7 +28,7 @@ def compiled(expression: sp.Expr, *arguments: sp.Symbol | str) -> Function:
     if expression.is_Rational:
         value = float(expression)
         return lambda *arrays: np.full(np.broadcast(*arrays).shape, value)
-    plain = _elementary_form(expression, expression.free_symbols)
+    plain = elementary_form(expression, expression.free_symbols)
     return vectorize(arguments, expression if plain is None else plain)
 
 
@@ -61,7 +61,7 @@ class Model:
     @cached_property
     def is_elementary(self) -> bool:
         """Whether the coefficients are quick to compute, and right to rounding."""
-        return all(_elementary_form(c, self.variables) is not None for c in self.coefficients)
+        return all(elementary_form(c, self.variables) is not None for c in self.coefficients)
 
     def exact(self, expression: sp.Expr) -> sp.Expr:
         """An expression with the values put in."""
@@ -75,7 +75,7 @@ class Model:
 
     def _compile(self, expression: sp.Expr) -> Function:
         arguments = (*self.variables, *self.free)
-        if _elementary_form(expression, expression.free_symbols) is None:
+        if elementary_form(expression, expression.free_symbols) is None:
             return compiled(self.exact(expression), *arguments)
         function = compiled(expression, *arguments, *self.values)  # shared by a sweep
         numbers = [float(value) for value in self.values.values()]

@@ -15,10 +15,9 @@ from codegen.functions.zero_search import (
     ladder,
     sign_changes,
 )
-from codegen.kernel.formulas import is_elementary, rewritten
 from derive.symbolic.landmarks import Irregularity, landmarks, vanishing_factors
 from derive.text.expressions import derivative, x
-from numeric.model.coefficients import compiled
+from numeric.model.coefficients import compiled, elementary_form
 
 MAX_PLACES = 200  # of the zeros of a periodic function, only so many are kept
 _STEPS = (sp.tanh, sp.cosh, sp.sech, sp.erf, sp.erfc, sp.atan)
@@ -91,10 +90,8 @@ def zeros_of(
         found = np.array([float(limit) for limit in limits if limit.is_number and limit.is_finite])
     elif (roots := _polynomial_roots(expression, variable)) is not None:
         found = roots
-    elif is_elementary(rewritten(expression), [variable]):
-        found = _shortest_decimals(
-            ZeroSearch(rewritten(expression), variable).zeros(ladder(low, high, centre))
-        )
+    elif (form := elementary_form(expression, [variable])) is not None:
+        found = _shortest_decimals(ZeroSearch(form, variable).zeros(ladder(low, high, centre)))
     else:
         points = ladder(low, high, centre) if length is None else _around(centre, length)
         found = _shortest_decimals(sign_changes(compiled(expression, variable), points))

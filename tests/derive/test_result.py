@@ -35,7 +35,9 @@ def test_linear_response_at_a_degenerate_value(name):
 def test_sympy_differentiating_a_degenerate_branch_is_noticed():
     twice = 2 * drifting.hit_probability()
     assert sj.evaluate(twice, {"x": x, "m": 0}) == pytest.approx(2 * x)
-    slope = sj.lambdify(["x", "m"], twice.diff(sp.Symbol("m")))
+    assert sj.evaluate(twice.diff(sp.Symbol("m")), {"x": x, "m": 0}) == pytest.approx(0.42)
+    bare = 2 * drifting.hit_probability().expr
+    slope = sj.lambdify(["x", "m"], bare.diff(sp.Symbol("m")))
     with pytest.warns(sj.AccuracyWarning, match=r"tend to 0\.42\."):
         slope(x, [-1, 0, 1])
     assert sj.evaluate("Piecewise((5, x == 0), (x + 1, True))", {"x": 0}) == 5

@@ -117,7 +117,8 @@ def python_function(*arguments, **options):
 def test_what_cannot_be_trusted_is_nan(formulas):
     T = formulas["closed form, then integral"]
     assert math.isnan(python_function("x b", T, name="mean_time")(2, 1))
-    assert math.isnan(python_function("x b", T.expr)(-9, 1))
+    cancelling = sp.exp(y) - 1 - y - y**2 / 2 + sp.Integral(sp.Symbol("z") ** 9, ("z", 0, y))
+    assert math.isnan(python_function("y", cancelling)(1e-4))
     assert math.isnan(python_function([], sp.Integral(sp.sin(y) / y, (y, 0, sp.oo)))())
 
 
@@ -165,7 +166,7 @@ def test_refusals(formula, options, message):
 
 
 @pytest.mark.parametrize("language", ["python", "c"])
-def test_a_sum_beside_integrals_is_nan_where_it_cancels(language, tmp_path):
+def test_a_slope_is_right_at_and_beside_a_degenerate_value(language, tmp_path):
     slope = sj.Exit(sj.SDE("mu"), 0, 1).mean_time().diff("mu")
     if language == "c" and COMPILER is None:
         pytest.skip("needs a C compiler")
@@ -174,4 +175,4 @@ def test_a_sum_beside_integrals_is_nan_where_it_cancels(language, tmp_path):
     else:
         f = python_function("x mu", slope)
     assert f(0.25, 0) == pytest.approx(1 / 32, rel=1e-10)
-    assert math.isnan(f(0.25, 1e-8))
+    assert f(0.25, 1e-8) == pytest.approx(1 / 32 - 3e-8 / 128, rel=1e-12)

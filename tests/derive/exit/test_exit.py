@@ -45,9 +45,9 @@ def test_closed_forms(model, textbook):
     assert T.verify().method == "symbolic"
 
 
-def test_ornstein_uhlenbeck_is_real_erfi_and_2f2():
+def test_ornstein_uhlenbeck_is_siegerts_single_integral():
     T = problem("theta(mu - x)", "sigma", -oo, "b").mean_time()
-    assert T.expr.has(sp.erfi) and T.expr.has(sp.hyper) and not T.expr.has(sp.I, sp.Integral)
+    assert T.expr.has(sp.erfc) and T.expr.count(sp.Integral) == 1 and not T.expr.has(sp.I)
     values = {"x": 0, "b": 1, "mu": 0, "theta": 1, "sigma": "-sqrt(2)"}
     assert sj.evaluate(T.expr, values) == pytest.approx(2.093406649678322, rel=1e-14)  # A249417
     assert sj.evaluate(T, values | {"theta": -1}) == math.inf

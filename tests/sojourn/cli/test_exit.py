@@ -74,7 +74,6 @@ def test_an_infinite_mean_is_inconclusive(run):
     ("change", "cause"),
     [
         (["--drift", "x +"], "Cannot read"),
-        (["--drift", "k x"], "No value is given for k"),
         (["--drift", "kappa x", "--set", "kapa=1"], "Did you mean kappa"),
         (["--drift", "k x", "--set", "k=j"], "must be a real number"),
         (["--drift", "t - x"], "depends on time"),
@@ -90,3 +89,8 @@ def test_a_mistake_is_one_message(run, change, cause):
     outcome = run(*DOUBLE_WELL, *change)
     assert outcome.status == 2 and outcome.out == ""
     assert cause in outcome.err and len(outcome.err.splitlines()) == 1
+
+
+def test_without_values_it_prints_formulas_alone(run):
+    done = run("exit", "--drift", "mu", "--lower", "0", "--upper", "L")
+    assert done.status == 0 and "h(x) = " in done.out and "passed" not in done.out

@@ -9,7 +9,7 @@ DRIVEN = ("threshold", "--drift", "1", "--threshold", "1")
 def test_it_prints_formulas_laws_and_checked_values_and_plots_them(run, tmp_path):
     done = run(*DRIVEN, "--paths", 4000, "--plot", tmp_path / "panels.png")
     assert done.status == 0 and done.out.count("passed") == 10
-    for part in ("Q(a) = 4*Integral(L(y), (y, a, 1))", "P(N(a) = n)", "2*sqrt(L)", "ftilde(x) ="):
+    for part in ("Q(a) = 4*[∫ L(y) dy from a to 1]", "P(N(a) = n)", "2*sqrt(L)", "ftilde(x) ="):
         assert part in done.out
     assert (tmp_path / "panels.png").stat().st_size > 50_000
 
@@ -36,10 +36,14 @@ def test_default_levels_and_the_picture_keep_to_where_the_model_lives(run, tmp_p
     [
         (("--drift", "-1", "--threshold", "1"), "may never reach"),
         (("--drift", "-x", "--threshold", "-1"), "not above the origin"),
-        (("--drift", "-k*x", "--threshold", "1"), "No value is given for k"),
         (("--drift", "-x", "--threshold", "1", "--level", "2"), "level"),
     ],
 )
 def test_a_mistake_is_one_message(run, arguments, message):
     done = run("threshold", *arguments)
     assert done.status == 2 and message in done.err and not done.out
+
+
+def test_without_values_it_prints_formulas_alone(run):
+    done = run("threshold", "--drift", "-k*x", "--threshold", "1")
+    assert done.status == 0 and "--set k=" in done.out and "passed" not in done.out
