@@ -38,6 +38,8 @@ from numeric.check.conjecture import conjecture
 from numeric.inference.fit import Fit, fit
 from numeric.inference.goodness import Goodness, goodness_of_fit
 from numeric.inference.infer import Inference, infer
+from numeric.inference.passages.fit import PassageFit, fit_passages
+from numeric.inference.passages.likelihood import passage_likelihood
 from numeric.laws.last_zero import last_zero_law
 from numeric.laws.law import TimeLaw
 from numeric.laws.passage import passage_law
@@ -69,6 +71,7 @@ __all__ = [
     "InputError",
     "LocalTimeLaw",
     "ModelError",
+    "PassageFit",
     "PathSums",
     "Paths",
     "Pitchfork",
@@ -86,6 +89,7 @@ __all__ = [
     "evaluate",
     "export",
     "fit",
+    "fit_passages",
     "goodness_of_fit",
     "infer",
     "lambdify",
@@ -94,6 +98,7 @@ __all__ = [
     "models",
     "parse",
     "passage_law",
+    "passage_likelihood",
     "plot",
     "read_paths",
     "series",

@@ -36,6 +36,8 @@ class NormalForm:
                 sp.Dummy("u", positive=True),
                 Interval(sp.S.Zero, span.upper - span.lower),
             )
+        elif diffusion.variance.has(x) and self.cases.known(diffusion.lower) == {1}:
+            self.u = sp.Dummy("u", positive=True)
         drift, variance = parts.xreplace({x: self._origin + self._way * self.u})
         self.variance, square = factor(sp.expand_power_base(variance)).as_independent(
             self.u, as_Add=False

@@ -98,12 +98,19 @@ def differ(first: sp.Expr, second: sp.Expr) -> bool:
     return bool(scale.is_finite and value.is_finite and abs(value) > TOLERANCE * scale)
 
 
+def _nudged(tops: sp.Tuple, bottoms: sp.Tuple, z: sp.Expr) -> sp.Expr:
+    return sp.hyper(tops, [b + sp.Rational(1, 10 ** (DIGITS - 10)) for b in bottoms], z)
+
+
 def _value_and_scale(node: sp.Expr, point: Point) -> tuple[sp.Expr, sp.Expr]:
     """The value at a point, and the size of the terms that were added to get it."""
     if node.is_Add or node.is_Mul:
         values, scales = zip(*(_value_and_scale(part, point) for part in node.args), strict=True)
         return sp.expand(node.func(*values)), node.func(*scales)
-    value = node.xreplace(point).evalf(DIGITS)
+    try:
+        value = node.xreplace(point).evalf(DIGITS)
+    except ValueError:  # mpmath misses that c - a - b is whole, where a and b are complex
+        value = node.replace(sp.hyper, _nudged).xreplace(point).evalf(DIGITS)
     return (value, abs(value)) if value.is_number else (sp.nan, sp.nan)
 
 

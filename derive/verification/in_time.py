@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from derive.symbolic.transient import Transient
+from derive.symbolic.transient import Measured, Transient
 from derive.symbolic.witness import witnesses
 from derive.text.display import plain
 from derive.verification.claim import Disproved
@@ -53,7 +53,7 @@ def check_start(result: Result) -> None:
         fixed = {s: v for s, v in numbers.items() if s not in result.unknown.args}
         late, early = (form.xreplace(fixed) for form in (result.expr, result.integral))
         if late.has(Transient):  # which starts as it should by its definition
-            _require(late == early, "the formula is not the solution that starts as it should")
+            _require(_is_bare(late), "the formula is not the solution that starts as it should")
             continue
         if late != early:
             gap = _value(late.xreplace(numbers)) - _value(early.xreplace(numbers))
@@ -67,6 +67,13 @@ def check_start(result: Result) -> None:
                 gap.is_finite and abs(gap) < AGREEMENT,
                 f"the formula does not satisfy {plain(condition)}",
             )
+
+
+def _is_bare(formula: sp.Expr) -> bool:
+    factor, node = formula.as_independent(Transient, as_Add=False)
+    if isinstance(node, Transient) and node.question.measured is Measured.DENSITY:
+        factor *= node.equation(node.args[-4])[1] / 2
+    return isinstance(node, Transient) and bool(abs(factor - 1) < AGREEMENT)
 
 
 def _value(formula: sp.Expr) -> sp.Expr:

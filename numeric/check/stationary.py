@@ -93,7 +93,7 @@ def _potential(subject: Subject) -> Measure:
 
 def _crossing(period: float, paths: Outputs) -> list[np.ndarray]:
     moved, time = period * paths["side"], paths["time"]
-    return [moved, time, moved**2, moved * time, time**2]
+    return [moved, time, moved * time, time**2]
 
 
 def _over_a_period(subject: Subject, period: sp.Expr) -> Measure:
@@ -106,13 +106,16 @@ def _over_a_period(subject: Subject, period: sp.Expr) -> Measure:
 estimator(SDE, "mean_velocity")(_over_a_period)
 
 
-def _spreading(means: np.ndarray) -> float:
+def _spreading(period: float, means: np.ndarray) -> float:
     """The variance of move - velocity × time, over twice the mean time (renewal-reward)."""
-    moved, time, square, product, square_time = means
+    moved, time, product, square_time = means
     velocity = moved / time
-    return float((square - 2 * velocity * product + velocity**2 * square_time) / (2 * time))
+    return float((period**2 - 2 * velocity * product + velocity**2 * square_time) / (2 * time))
 
 
 @estimator(SDE, "effective_diffusion")
 def _effective_diffusion(subject: Subject, period: sp.Expr) -> Measure:
-    return replace(_over_a_period(subject, period), statistic=_spreading)
+    return replace(
+        _over_a_period(subject, period),
+        statistic=partial(_spreading, subject.number(period, "the period")),
+    )

@@ -104,7 +104,7 @@ def fit(
     units = likelihood.first_units(values)
     for _ in range(3 if lag > 1 else 1):
         score = likelihood.score(values, units, lag * trials.dt)
-        _require_identifiable(score, names)
+        require_identifiable(score, names)
         if lag > 1 and np.isfinite(likelihood(values + score.step())):
             values = values + score.step()
     covariance, quantile = _covariance(score)
@@ -119,7 +119,7 @@ def fit(
     doubts += _doubts(model, values, errors, bias)
     for doubt in doubts:
         warnings.warn(doubt, AccuracyWarning, stacklevel=2)
-    best = {n: _rounded(v, e) for n, v, e in zip(names, values, errors, strict=True)}
+    best = {n: rounded(v, e) for n, v, e in zip(names, values, errors, strict=True)}
     stderr = dict(zip(names, errors.tolist(), strict=True))
     halves = {name: quantile * error for name, error in stderr.items()}
     return Fit(
@@ -165,7 +165,7 @@ def _maximum(likelihood: Likelihood, starts: list[Array]) -> Array:
     values, _, converged = likelihood.maximise(start, 50)
     if not converged:
         names = likelihood.transition.names
-        _require_identifiable(likelihood.score(values, likelihood.first_units(values)), names)
+        require_identifiable(likelihood.score(values, likelihood.first_units(values)), names)
         reached = ", ".join(f"{n} = {v:.4g}" for n, v in zip(names, values, strict=True))
         raise AccuracyError(
             f"The fit did not converge; it stopped at {reached}. The best value may lie at "
@@ -203,7 +203,7 @@ def _conventional_signs(
     return values
 
 
-def _require_identifiable(score: Score, names: list[str]) -> None:
+def require_identifiable(score: Score, names: list[str]) -> None:
     if not np.isfinite(score.information).all():
         raise AccuracyError("The best fit lies at the edge of the model. Choose another form.")
     if tangled := [name for name, lost in zip(names, score.undetermined, strict=True) if lost]:
@@ -252,7 +252,7 @@ def _doubts(model: SDE, values: Array, errors: Array, bias: Array) -> list[str]:
     return doubts
 
 
-def _rounded(value: float, error: float) -> float:
+def rounded(value: float, error: float) -> float:
     """Without digits far below the error, which would only lengthen derived formulas."""
     known = np.log10(abs(value) / error) if value and error > 0 else 0
     return float(f"{value:.{int(np.clip(known + 4, 6, 17))}g}")

@@ -12,11 +12,12 @@ from derive.text.display import Summary
 from derive.text.expressions import Values, check_names
 from numeric.inference.fit import Fit
 from numeric.inference.infer import Inference
+from numeric.inference.passages.fit import PassageFit
+from numeric.inference.passages.goodness import SIZE, passage_goodness
 from numeric.inference.predictions import Predictions, predict
 from numeric.inference.resampling import FEW_TRIALS, NORMAL_QUANTILE, Measurement
 from numeric.inference.residuals import mean_noise, residual_tests
 
-SIZE = 0.01  # the share of experiments in which a true model may be rejected
 _PRECISE = 0.25  # a statistic with a larger relative error is too skewed to test
 
 
@@ -80,12 +81,16 @@ class Goodness(Summary):
 
 
 def goodness_of_fit(
-    model: Fit | SDE, inference: Inference, *, params: Values | None = None
-) -> Goodness:
+    model: Fit | SDE | PassageFit,
+    inference: Inference | None = None,
+    *,
+    params: Values | None = None,
+) -> Any:
     """Set a model's derived predictions beside what `infer` measured, and judge it.
 
     Three tests share a 1% chance of rejecting a true model: of the drift's residuals, of the
     noise's, and of the statistics. Data whose noise depends on lag reject every diffusion.
+    The result of `fit_passages` is judged against its own trials, and takes no `inference`.
 
     >>> import numpy as np, sojourn as sj
     >>> walks = np.random.default_rng(1).normal(0.01, 0.1, (100, 400)).cumsum(axis=1)
@@ -96,6 +101,8 @@ def goodness_of_fit(
     """
     from scipy.special import stdtr
 
+    if isinstance(model, PassageFit):
+        return passage_goodness(model)
     sde = model.sde if isinstance(model, Fit) else model
     if not (isinstance(sde, SDE) and isinstance(inference, Inference)):
         raise InputError("Give a fit or an SDE, then the result of infer(paths, threshold).")

@@ -1,5 +1,6 @@
 """Maximises the likelihood of steps by Fisher scoring."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from itertools import islice
 from typing import NamedTuple
@@ -54,7 +55,59 @@ class Score(NamedTuple):
         return self.covariance(damping) @ self.gradient
 
 
-class Likelihood:
+class Climber(ABC):
+    """A log-likelihood that can be maximised."""
+
+    enough = _CONVERGED
+
+    @abstractmethod
+    def __call__(self, values: Array) -> float: ...
+
+    @abstractmethod
+    def score(self, values: Array, units: Array) -> Score: ...
+
+    def allowed(self, values: Array) -> Array:
+        """The nearest values within any bounds."""
+        return values
+
+    def maximise(
+        self, values: Array, iterations: int, free: Array | None = None
+    ) -> tuple[Array, float, bool]:
+        """The best parameters from this start, their log-likelihood, and whether they converged."""
+        height, units, damping = self(values), np.zeros(len(values)), _UNDAMPED
+        for _ in range(iterations if np.isfinite(height) else 0):
+            score = self.score(values, units)
+            if not (np.isfinite(score.information).all() and np.isfinite(score.gradient).all()):
+                break
+            if free is not None:
+                score = score._replace(information=score.information * np.outer(free, free))
+            units = np.minimum(score.units, _WIDEST * np.maximum(np.abs(values), units))
+            with np.errstate(all="ignore"):
+                left = score.gradient @ score.step(_FLAT)
+                if left < self.enough:
+                    return values, height, True
+                found = self._climb(values, height, score, damping)
+            if found is None:
+                return values, height, bool(left < _NEARLY_CONVERGED)
+            values, height, damping = found
+        return values, height, False
+
+    def _climb(
+        self, values: Array, height: float, score: Score, damping: float
+    ) -> tuple[Array, float, float] | None:
+        """Levenberg and Marquardt's step: shorter and steeper until it gains about what it
+        promised, so that it cannot leap over a pole such as that of 1/tau."""
+        while damping < 1 / _UNDAMPED:
+            for length in (1, 0.25):
+                step = self.allowed(values + length * score.step(damping)) - values
+                promised = step @ (score.gradient - score.information @ step / 2)
+                if (reached := self(values + step)) > height + max(promised, 0) / 4:
+                    return values + step, reached, max(damping / 1000, _UNDAMPED)
+            damping *= 100
+        return None
+
+
+class Likelihood(Climber):
     """The likelihood of the increments that `source()` yields, as a function of the parameters."""
 
     def __init__(
@@ -107,39 +160,3 @@ class Likelihood:
         first = Likelihood(self.transition, lambda: islice(self.source(), 1), self.trials)
         units = np.nan_to_num(first.score(values, np.zeros(len(values))).units)
         return np.minimum(units, _WIDEST * np.abs(values))
-
-    def maximise(
-        self, values: Array, iterations: int, free: Array | None = None
-    ) -> tuple[Array, float, bool]:
-        """The best parameters from this start, their log-likelihood, and whether they converged."""
-        height, units, damping = self(values), np.zeros(len(values)), _UNDAMPED
-        for _ in range(iterations if np.isfinite(height) else 0):
-            score = self.score(values, units)
-            if not (np.isfinite(score.information).all() and np.isfinite(score.gradient).all()):
-                break
-            if free is not None:
-                score = score._replace(information=score.information * np.outer(free, free))
-            units = np.minimum(score.units, _WIDEST * np.maximum(np.abs(values), units))
-            with np.errstate(all="ignore"):
-                left = score.gradient @ score.step(_FLAT)
-                if left < _CONVERGED:
-                    return values, height, True
-                found = self._climb(values, height, score, damping)
-            if found is None:
-                return values, height, bool(left < _NEARLY_CONVERGED)
-            values, height, damping = found
-        return values, height, False
-
-    def _climb(
-        self, values: Array, height: float, score: Score, damping: float
-    ) -> tuple[Array, float, float] | None:
-        """Levenberg and Marquardt's step: shorter and steeper until it gains about what it
-        promised, so that it cannot leap over a pole such as that of 1/tau."""
-        while damping < 1 / _UNDAMPED:
-            for length in (1, 0.25):
-                step = length * score.step(damping)
-                promised = step @ (score.gradient - score.information @ step / 2)
-                if (reached := self(values + step)) > height + max(promised, 0) / 4:
-                    return values + step, reached, max(damping / 1000, _UNDAMPED)
-            damping *= 100
-        return None

@@ -163,9 +163,7 @@ class Diffusion:
         ):
             return False
         is_finite = np.isfinite(self.first) | [bool(bound.is_infinite) for bound in self.bounds]
-        return bool(is_finite.all()) and not bounds.has(
-            sp.Piecewise, sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.Mod
-        )
+        return bool(is_finite.all()) and not bounds.has(*landmarks.JUMPING)
 
     def landmarks(self, rate: sp.Expr) -> tuple[Array, Array]:
         """The places and the times at which the model, an end or this rate is not smooth."""

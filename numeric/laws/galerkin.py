@@ -16,6 +16,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from numeric.laws.basis import Array, Radau, gauss, polynomials, series, to_integral
+from numeric.laws.measure import Clock, Measure
 from numeric.laws.stages import stages_of
 from numeric.laws.strip import Strip, Unsuited
 
@@ -65,6 +66,19 @@ class Flow(NamedTuple):
         width = np.diff(self.edges)[step]
         share = np.minimum((t - self.edges[step]) / width, 1)
         return series(self.terms[way, step], share) / width, self.logs[way, step]
+
+    def log_survival(self, t: Array) -> Array:
+        """Summed from the far end, so that a small value keeps its digits. For a flow with no tilt."""
+        terms = (
+            self.terms * (np.exp(self.logs) * (self.edges[1:] > self.earliest[:, None]))[..., None]
+        )
+        measure = Measure(
+            Clock(0.0, self.edges[-1]), self.edges, 0 * self.logs[0], terms.sum(axis=0)
+        )
+        rest = np.maximum(measure.after(np.minimum(t, self.edges[-1])), 0) + math.exp(
+            self.log_running
+        )
+        return np.log(rest) + self.log_running * np.maximum(t / self.edges[-1] - 1, 0)
 
 
 class Elements:
@@ -145,7 +159,7 @@ class _Solver:
         f, D = strip.coefficients(self.origin + self.width * shares[:, None], strip.probes[:1])
         if not (np.isfinite(f + 1 / D).all() and D.max() < 1e6 * D.min()):
             raise Unsuited
-        leaves = np.array(self.fields.absorbs) | [u is not None for u in self.fields.uptakes]
+        leaves = np.array(self.fields.lets_out)
         spread = np.sqrt(D.max() * level.unlikely)
         nearest = [min(gaps[side], 1) for side in (0, 1)]
         if self.fields.resetting:

@@ -48,6 +48,7 @@ class Fields:
         self.lengths = [function(e.length) if isinstance(e, Sticky) else None for e in exit.ends]
         self.resetting = exit.resetting and [function(part) for part in exit.resetting]
         self.is_steady, self.has_killing = is_steady(exit), exit.killing != 0
+        self.lets_out = [end.lets_out and not end.point.is_infinite for end in exit.ends]
         self.absorbs = [
             end.lets_out and not isinstance(end, Elastic) and not end.point.is_infinite
             for end in exit.ends

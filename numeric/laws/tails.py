@@ -77,8 +77,7 @@ class Tails:
     def _by_elements(self, curve: Curve, t: Array) -> Array:
         """Each way of ending has a tilt of its own."""
         fields = self.strip.fields
-        is_open = [a or u is not None for a, u in zip(fields.absorbs, fields.uptakes, strict=True)]
-        ways = np.flatnonzero([*is_open, fields.has_killing])
+        ways = np.flatnonzero([*fields.lets_out, fields.has_killing])
         if not self.is_regular:
             return np.full(len(t), np.nan)
         if curve is Curve.REST:
@@ -88,7 +87,9 @@ class Tails:
             read = _log_density if curve is Curve.DENSITY else _log_ended
             parts = [self._settled(way, t, read) for way in ways if self.counted[way]]
         # A way that is too unlikely to follow does not matter beside one that was followed.
-        known = np.nan_to_num(parts or [np.full(len(t), -np.inf)], nan=-np.inf, neginf=-np.inf)
+        known = np.nan_to_num(
+            parts or [np.full(len(t), -np.inf)], nan=-np.inf, neginf=-np.inf, posinf=np.inf
+        )
         total, is_beyond = (
             logsumexp(np.where(known < np.inf, known, -np.inf), axis=0),
             (known == np.inf).any(axis=0),

@@ -24,6 +24,7 @@ _STEPS = (sp.tanh, sp.cosh, sp.sech, sp.erf, sp.erfc, sp.atan)
 _SCALES = 2.0 ** np.arange(-OCTAVES, OCTAVES)
 _COSTLY_OCTAVES = 5  # of a given length, out to which a function is followed if it is slow
 _MAX_DEGREE = 24  # isolating the roots of a higher polynomial takes over a second
+JUMPING = (sp.Piecewise, sp.sign, sp.Heaviside, sp.floor, sp.ceiling, sp.Mod)
 
 
 def switches(expression: sp.Basic, kinds: Irregularity = Irregularity.ANY) -> set[sp.Expr]:

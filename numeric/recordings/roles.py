@@ -10,7 +10,7 @@ from derive.errors import InputError
 from numeric.recordings.clock import is_even
 from numeric.recordings.extras import TELLING, extra_columns
 from numeric.recordings.options import listed, option, quoted
-from numeric.recordings.table import TIME_UNITS, Role, Table
+from numeric.recordings.table import DURATIONS, TIME_UNITS, Role, Table
 
 Column: TypeAlias = str | int
 SUMMARIES = ("total", "totals", "sum", "mean", "average", "median", "sd", "std", "sem")
@@ -35,6 +35,12 @@ def assign_roles(table: Table, columns: Columns, dt: float | None) -> Roles:
     """The roles that options name, then those that headings name, then those the numbers show."""
     layout, time, trial, value = columns
     values, keys = _find_all(table, value, "value"), _find_all(table, trial, "trial")
+    if not values and (found := [i for i, h in enumerate(table.headings) if h.word in DURATIONS]):
+        raise InputError(
+            f"Column {quoted(table.name(found[0]))} holds a time for each trial, so this is no "
+            "recording of paths. Fit such times with `sojourn fit`, or fit_passages. If there are "
+            f"paths in it, choose them with {option('value')}."
+        )
     clock = None if time is None or time in ("none", "ignore") else table.find(time, "time")
     label = keys[0] if keys else None
     taken = {clock, *keys, *values}

@@ -18,6 +18,18 @@ Array: TypeAlias = NDArray[Any]
 MAX_TRIALS = 1_000_000
 TIME_UNITS = ("s", "ms", "us", "μs", "ns", "sec", "secs", "msec", "seconds", "min", "h")
 UNITS = (*TIME_UNITS, "v", "mv", "uv", "μv", "pa", "na", "m", "cm", "mm", "um", "μm", "nm", "a.u.")
+# Headings of a column with one time for each trial, which is no recording.
+DURATIONS = (
+    "rt",
+    "rts",
+    "reactiontime",
+    "responsetime",
+    "latency",
+    "isi",
+    "interspikeinterval",
+    "lifetime",
+    "passagetime",
+)
 
 
 class Role(Enum):

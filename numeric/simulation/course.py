@@ -18,6 +18,7 @@ from derive.text.expressions import as_float, substitute
 from numeric.model.clocks import Clocks, read_size
 from numeric.model.ends import Far, look_far
 from numeric.model.jumps import find_jumps
+from numeric.model.landmarks import JUMPING
 from numeric.simulation import edges, scales
 from numeric.simulation.edges import End
 from numeric.simulation.job import Job, common_inputs
@@ -27,7 +28,6 @@ from numeric.simulation.settings import Settings
 from numeric.simulation.timetable import Pulses, timetable
 
 _ZONE_STEPS = 4  # steps near a singular end, for each dt
-_DISCONTINUOUS = (sp.Piecewise, sp.sign, sp.Heaviside, sp.floor, sp.ceiling, sp.Mod)
 
 
 class Course:
@@ -306,7 +306,7 @@ class Course:
             )
 
     def _warn_if_noise_jumps(self) -> None:
-        if not self.model.coefficients[1].has(*_DISCONTINUOUS):
+        if not self.model.coefficients[1].has(*JUMPING):
             return
         spread = float(self.model.noise(self.x0)) * math.sqrt(self.span)
         reach = 4 * (self.length + (spread if math.isfinite(spread) else 0.0))

@@ -11,7 +11,7 @@ import typer
 from derive.errors import SojournError
 from sojourn.cli.output import USAGE_STATUS
 
-COMMANDS = ("exit", "threshold", "passage", "pitchfork", "infer", "export")
+COMMANDS = ("exit", "threshold", "passage", "pitchfork", "infer", "fit", "export")
 
 
 def application() -> typer.Typer:

@@ -63,12 +63,12 @@ def command(
     ] = None,
     value: Annotated[list[str] | None, Option(help="A column of values; may be repeated.")] = None,
     gaps: Annotated[str, Option(help="At a gap in a trial: error or split.")] = "error",
-    missing: Annotated[list[str] | None, Option(help="A mark for a missing value.")] = None,
-    delimiter: Annotated[Text, Option(help="One character, tab or space.")] = None,
-    decimal: Annotated[Text, Option(help="The decimal mark: . or ,")] = None,
-    encoding: Annotated[Text, Option(help="The text encoding, such as cp1252.")] = None,
-    skip: Annotated[int | None, Option(min=0, help="Lines to skip at the top.")] = None,
-    sheet: Annotated[Text, Option(help="The sheet of a workbook.")] = None,
+    missing: options.Missing = None,
+    delimiter: options.Delimiter = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    skip: options.Skip = None,
+    sheet: options.Sheet = None,
     channel: Annotated[int | None, Option(min=0, help="The channel of an ABF file.")] = None,
     max_bytes: Annotated[
         int, Option(min=1, help="The limit on the size of the input.")

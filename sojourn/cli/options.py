@@ -45,6 +45,12 @@ Workers = Annotated[int | None, Option(min=1, help="Threads to use; all cores by
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Simulate on this Dask scheduler.")
 ]
+Missing = Annotated[list[str] | None, Option(help="A mark for a missing value.")]
+Delimiter = Annotated[str | None, Option(help="One character, tab or space.")]
+Decimal = Annotated[str | None, Option(help="The decimal mark: . or ,")]
+Encoding = Annotated[str | None, Option(help="The text encoding, such as cp1252.")]
+Skip = Annotated[int | None, Option(min=0, help="Lines to skip at the top.")]
+Sheet = Annotated[str | None, Option(help="The sheet of a workbook.")]
 
 SCHEDULER_TIMEOUT = 10  # seconds
 

@@ -1,0 +1,1 @@
+"""Fits of an Exit to passage times alone."""
