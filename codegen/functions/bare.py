@@ -50,8 +50,12 @@ class Vectorized:
             self._function = unchecked(names, expression)
 
     def __call__(self, *arguments: Any) -> np.ndarray:
-        arrays = [np.asarray(argument, dtype=float) for argument in arguments]
-        result = np.empty(np.broadcast_shapes(*{array.shape for array in arrays}))
+        # NumPy's scalars are several times quicker than its arrays of no dimension.
+        arrays = [
+            np.float64(a) if isinstance(a, float) else np.asarray(a, float) for a in arguments
+        ]
+        shapes = {array.shape for array in arrays} - {()}
+        result = np.empty(shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes))
         with np.errstate(all="ignore"):
             result[...] = self._function(*arrays)
         return result

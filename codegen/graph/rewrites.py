@@ -239,7 +239,7 @@ def is_gaussian_series(e: sp.Sum) -> bool:
 
 
 def without_differences(expression: sp.Expr) -> sp.Expr:
-    """With F(a x + b) - F(c) as the integral of its slope, which does not cancel near a x + b = c."""
+    """F(a x + b) - F(c) as the integral of its slope, which does not cancel near a x + b = c."""
 
     def integrated(total: sp.Expr) -> sp.Expr:
         for first, second in permutations(total.args, 2):

@@ -32,7 +32,7 @@ class Shots(NamedTuple):
     """At each λ, the number of eigenvalues below it and the miss, as a factor and a logarithm."""
 
     place: Array
-    count: np.ndarray
+    passed: np.ndarray
     miss: Array
     log: Array
 
@@ -56,10 +56,10 @@ class Spectrum:
         )
         floor = ROUNDINGS * A.unit * A.array([math.sqrt(len(self._table.bend))])[0]
         floor += self._table.noise.sum() / len(self._table.bend)
-        if shots.count[0] > 0:
+        if shots.passed[0] > 0:
             raise Unresolved
         for _ in range(MAX_SWEEPS):
-            above = np.argmax(shots.count >= orders[:, None], axis=1)
+            above = np.argmax(shots.passed >= orders[:, None], axis=1)
             low, high = shots.take(above - 1), shots.take(above)
             width = high.place - low.place
             if not (live := width > floor * high.place).any():
@@ -95,7 +95,7 @@ class Spectrum:
         while True:
             self._table = medium.chain(Needs(np.array([-top]))).table
             self._series = Series(self._table, A.array([top])[0], medium.rule)
-            if (count := int(self._shoot(A.array([top])).count[0])) >= order:
+            if (count := int(self._shoot(A.array([top])).passed[0])) >= order:
                 return A.array([top])[0]
             if top == onset * BELOW_ONSET:
                 raise Continuous(count, onset)

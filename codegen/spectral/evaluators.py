@@ -53,7 +53,9 @@ def _shape(node: Node, context: Evaluation) -> tuple[int, ...]:
 
 def _conditions(node: Node, numbers: list[Any]) -> tuple[Condition, Condition]:
     lower, upper = node.data.data[1:3]
-    return Condition(lower, *numbers[2:4], numbers[6]), Condition(upper, *numbers[4:6], numbers[7])
+    return Condition._make([lower, *numbers[2:4], numbers[6]]), Condition._make(
+        [upper, *numbers[4:6], numbers[7]]
+    )
 
 
 def eigenvalue(node: Node, context: Evaluation) -> Scaled:

@@ -69,7 +69,7 @@ class Table(NamedTuple):
         """A few nodes of each panel, which are enough for decisions."""
         order = self.pull.shape[1]
         picks = [0, order // 3, order // 2, 2 * order // 3, -1]
-        return Table(*(part[:, picks] for part in self[:4]), self.bend, self.noise)
+        return Table._make([*(part[:, picks] for part in self[:4]), self.bend, self.noise])
 
     def gaps(self, rates: np.ndarray) -> np.ndarray:
         """The difference of the two local exponents, whose real part is not negative."""

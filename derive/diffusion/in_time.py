@@ -1,4 +1,4 @@
-"""Solutions of the backward equation: survival, the density of leaving, and that of the position."""
+"""Solutions of the backward equation: survival, and the densities of leaving and of position."""
 
 from __future__ import annotations
 

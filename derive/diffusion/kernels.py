@@ -209,7 +209,7 @@ class Modes(Images):
 
     @property
     def _rate(self) -> sp.Expr:
-        return self.v * self._wave**2 / 2 + self.pull**2 / (2 * self.v)
+        return self.v * self._wave**2 / 2 + sp.S(self.pull) ** 2 / (2 * self.v)
 
     def _mode(self, w: sp.Expr) -> sp.Expr:
         shape = sp.sin if self.signs[0] == -1 else sp.cos

@@ -53,7 +53,7 @@ def continuous_onset(green: Green) -> sp.Expr | None:
             return killing
         is_open = isinstance(kernel, Gaussian) and not isinstance(kernel, Images)
         if is_open and isinstance(kernel, Gaussian) and kernel.theta == kernel.uptake == 0:
-            return killing + kernel.pull**2 / (2 * kernel.v)
+            return killing + sp.S(kernel.pull) ** 2 / (2 * kernel.v)
     return None
 
 
@@ -119,7 +119,7 @@ def _zeros(pair: Pair, green: Green) -> sp.Expr:
 
 
 def _solved(expression: sp.Expr, value: sp.Expr) -> tuple[sp.Expr, bool]:
-    """The s at which a line, or a constant and the root of one, has a value; and if it was a root."""
+    """Where a line, or a constant plus its root, has a value; and whether it was a root."""
     constant, rest = expand(expression).as_independent(_s, as_Add=True)
     for power in (1, 2):
         if line := linear(expand(rest**power), _s):
@@ -164,7 +164,7 @@ def _polynomial(series: sp.hyper) -> sp.Expr:
 
 
 def lasting_shape(green: Green) -> sp.Expr:
-    """The lowest eigenfunction, which may be a constant or lie at the foot of a continuous spectrum."""
+    """The lowest eigenfunction, which may be constant or at the foot of a continuum."""
     diffusion = green.diffusion
     if not diffusion.events.killing.has(green.x):
         for end, held in zip(diffusion.ends, green.held, strict=True):
@@ -180,7 +180,7 @@ def lasting_shape(green: Green) -> sp.Expr:
         kernel = kernels(green)[0]
         if not isinstance(kernel, Gaussian) or green.cases.is_zero(kernel.pull):
             raise continuous_spectrum(onset, 0)
-        return kernel.start * sp.exp(-kernel.pull * kernel.start / kernel.v)
+        return kernel.start * sp.exp(-sp.S(kernel.pull) * kernel.start / kernel.v)
     if green.is_closed:
         return closed_mode(diffusion, sp.S.One).shape
     return numerical_mode(green, sp.S.One).shape

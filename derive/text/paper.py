@@ -161,7 +161,8 @@ class _Names:
                 left = variance / 2 * u.diff(y, 2) + drift * u.diff(y)
                 if is_solution:
                     end = f"the {'lower' if own.inward > 0 else 'upper'} end"
-                    words = f"meets {'both ends' if isinstance(node, Eigenfunction) else end} and solves"
+                    met = "both ends" if isinstance(node, Eigenfunction) else end
+                    words = f"meets {met} and solves"
                     self.definitions.append(
                         Definition(u, sp.Eq(left, rate * u, evaluate=False), words)
                     )

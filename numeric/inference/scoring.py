@@ -25,6 +25,7 @@ class Score(NamedTuple):
     by_trial: Array
     by_step: Array  # the sum of each step's gradient times itself
     information: Array
+    flat: float = _FLAT
 
     @property
     def gradient(self) -> Array:
@@ -44,7 +45,7 @@ class Score(NamedTuple):
     def undetermined(self) -> Array:
         """Which parameters can move, alone or together, with no effect on the model."""
         sizes, directions = np.linalg.eigh(np.nan_to_num(self.correlation))
-        return np.linalg.norm(directions[:, sizes < _FLAT], axis=1) > _TAKES_PART
+        return np.linalg.norm(directions[:, sizes < self.flat], axis=1) > _TAKES_PART
 
     def covariance(self, damping: float = _UNDAMPED) -> Array:
         """The inverse of the information."""
@@ -70,6 +71,10 @@ class Climber(ABC):
         """The nearest values within any bounds."""
         return values
 
+    def landings(self, values: Array, step: Array) -> Iterable[Array]:
+        """Where to try for the gain that a step promises."""
+        return [values + step]
+
     def maximise(
         self, values: Array, iterations: int, free: Array | None = None
     ) -> tuple[Array, float, bool]:
@@ -83,7 +88,7 @@ class Climber(ABC):
                 score = score._replace(information=score.information * np.outer(free, free))
             units = np.minimum(score.units, _WIDEST * np.maximum(np.abs(values), units))
             with np.errstate(all="ignore"):
-                left = score.gradient @ score.step(_FLAT)
+                left = score.gradient @ score.step(score.flat)
                 if left < self.enough:
                     return values, height, True
                 found = self._climb(values, height, score, damping)
@@ -101,8 +106,9 @@ class Climber(ABC):
             for length in (1, 0.25):
                 step = self.allowed(values + length * score.step(damping)) - values
                 promised = step @ (score.gradient - score.information @ step / 2)
-                if (reached := self(values + step)) > height + max(promised, 0) / 4:
-                    return values + step, reached, max(damping / 1000, _UNDAMPED)
+                for place in self.landings(values, step):
+                    if (reached := self(place)) > height + max(promised, 0) / 4:
+                        return place, reached, max(damping / 1000, _UNDAMPED)
             damping *= 100
         return None
 

@@ -153,7 +153,7 @@ class Diffusion:
 
     @property
     def has_regular_strip(self) -> bool:
-        """Whether the ends are regular and never jump, and any kink keeps its place between them."""
+        """Whether the ends are regular and never jump, and any kink keeps its place in them."""
         bounds = sp.Tuple(*self.bounds)
         is_moving = bounds.has(t)
         if (

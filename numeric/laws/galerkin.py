@@ -24,6 +24,8 @@ MAX_UNKNOWNS = 400  # a step takes 50 ms there
 MAX_STEPS = 1500
 GRADING = 6.0  # of the elements away from a start that is near an end
 PULL_AN_ELEMENT = 45.0  # e-folds of the potential that the least degree can follow
+RISE_A_STAGE = 0.45  # e-folds of an outflow that each stage of a step can follow
+TRUSTED = 1.5  # times a flow's earliest time: from here its density has three digits or so
 TOUCHING = 1e-5  # the gap, as a share of the strip, that stands for starts which reach an end
 
 
@@ -67,8 +69,22 @@ class Flow(NamedTuple):
         share = np.minimum((t - self.edges[step]) / width, 1)
         return series(self.terms[way, step], share) / width, self.logs[way, step]
 
+    def joined(self, breaks: Array) -> Flow:
+        """With densities that are continuous but at the `breaks`, so that they can be shifted.
+
+        The term that is added has no mass, and is 0 at the stages.
+        """
+        count = self.terms.shape[2]
+        first, last = polynomials(np.array([0.0, 1.0]), count + 1)
+        extra = np.append(np.zeros(count - 1), [-last[-1] / last[-2], 1])
+        terms, widths = np.pad(self.terms, ((0, 0), (0, 0), (0, 1))), np.diff(self.edges)
+        carried = (terms @ last)[:, :-1] * np.exp(-np.diff(self.logs)) * widths[1:] / widths[:-1]
+        gaps = (carried - (terms @ first)[:, 1:]) * ~np.isin(self.edges[1:-1], breaks)
+        terms[:, 1:] += gaps[..., None] * extra / (extra @ first)
+        return self._replace(terms=terms)
+
     def log_survival(self, t: Array) -> Array:
-        """Summed from the far end, so that a small value keeps its digits. For a flow with no tilt."""
+        """Summed from the far end, so that a small value keeps its digits. Needs no tilt."""
         terms = (
             self.terms * (np.exp(self.logs) * (self.edges[1:] > self.earliest[:, None]))[..., None]
         )
@@ -116,14 +132,23 @@ def _threads() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def solve(strip: Strip, level: Level, *, tilt: float = 0.0, floor: float = -40.0) -> Flow:
+def solve(
+    strip: Strip, level: Level, *, tilt: float = 0.0, floor: float = -40.0, like: Flow | None = None
+) -> Flow:
     """Up to the span, or until the logarithm of the share that is running is below `floor`.
 
-    Raises Unsuited.
+    It takes the steps of the flow `like`, if given, so that their difference is smooth. Raises
+    Unsuited.
     """
     # On matrices this small, threads only wait for each other.
     with np.errstate(all="ignore"), _threads().limit(limits=1, user_api="blas"):
-        return _Solver(strip, level, tilt).march(floor)
+        solver = _Solver(strip, level, tilt)
+        return solver.march(floor) if like is None else solver.follow(like)
+
+
+def _rounded(times: Array | float) -> Array:
+    """Down to a fixed ladder, so that the steps stay put when a parameter is nudged."""
+    return np.exp2(np.floor(4 * np.log2(times) + 1e-6) / 4)
 
 
 class _Solver:
@@ -171,7 +196,7 @@ class _Solver:
         speeds = strip.edges(strip.probes[:1])[1]
         pace = np.maximum([(speeds[0] - f).max(), (f - speeds[1]).max()], 0)
         # The exponential martingale inequality: reach = pace t + sqrt(4 D t unlikely).
-        times = (reach / (spread + np.sqrt(spread**2 + pace * reach))) ** 2
+        times = _rounded((reach / (spread + np.sqrt(spread**2 + pace * reach))) ** 2)
         self.first = min(times[leaves].min(initial=np.inf), times.max(), strip.span)
         self.earliest = np.append(np.where(np.array(nearest) > TOUCHING, times, 0), 0)
         if self.tilt:
@@ -267,12 +292,14 @@ class _Solver:
                 -self.tilt * (side - self.shares[0])
             )
 
-    def _step(self, moments: Array, now: float, h: float) -> tuple[Array, ...] | None:
+    def _step(
+        self, moments: Array, now: float, h: float
+    ) -> tuple[Array, Array, Array, float] | None:
         """The moments, outflows and state at the stages, and the mass at the last."""
         radau, size = self.radau, len(self.free)
         times = now + h * radau.points * (1 - 1e-13)
         M, K, outflows, masses = self._steady if self.fields.is_steady else self._matrices(times)
-        states = stages_of(M[:, :size], K[:, :size], moments[:size], radau.derivative / h)
+        states = stages_of(M[:, :size], K[:, :size], moments[:size], h)
         if states is None:
             return None
         stages, outflows = (M @ states)[..., 0], (outflows @ states)[..., 0]
@@ -280,17 +307,50 @@ class _Solver:
         outflows[:, self.absorbing] = -change - (K[:, size:] @ states)[..., 0]
         return stages, outflows, states[-1, :, 0], masses[-1] @ states[-1, :, 0]
 
+    def _longest_on_flank(self, now: float) -> float:
+        """An early outflow rises as exp(-unlikely × earliest/t), which the state does not show."""
+        begun = self.earliest[(self.earliest > 0) & (self.earliest <= now)]
+        if not begun.size:
+            return math.inf
+        rise = self.level.unlikely * begun.max() / max(now, TRUSTED * begun.max()) ** 2
+        return RISE_A_STAGE * self.level.stages / rise
+
+    def _first_moments(self) -> Array:
+        nodes = self.origin + self.width * self.elements.nodes
+        return self._load(*self.strip.starts.quadrature(nodes))
+
+    def _flow(
+        self, edges: Array, terms: list[Array], logs: list[float], state: Array, mass: float
+    ) -> Flow:
+        ends = -self.tilt * (np.array([0, 1, self.shares[0]]) - self.shares[0])
+        whole = np.zeros(self.elements.size)
+        whole[self.free] = state * math.exp(min(logs[-1], 600))
+        parts = (edges, np.array(terms).transpose(2, 0, 1), ends[:, None] + logs)
+        log_running = logs[-1] + math.log(max(mass, 1e-300))
+        return Flow(*parts, self.earliest, log_running, self.elements, whole)
+
+    def follow(self, like: Flow) -> Flow:
+        moments, terms, logs, self.earliest = self._first_moments(), [], [0.0], like.earliest
+        for now, step in zip(like.edges, np.diff(like.edges), strict=False):
+            if (found := self._step(moments, now, step)) is None:
+                raise Unsuited
+            stages, outflows, state, mass = found
+            size = abs(stages[-1]).max()
+            terms.append(step * self.radau.to_series @ outflows)
+            logs.append(logs[-1] + math.log(size))
+            moments = stages[-1] / size
+        return self._flow(like.edges, terms, logs[:-1], state, mass)
+
     def march(self, floor: float) -> Flow:
         strip, level, radau = self.strip, self.level, self.radau
-        nodes = self.origin + self.width * self.elements.nodes
-        moments = self._load(*strip.starts.quadrature(nodes))
+        moments = self._first_moments()
         stops = np.union1d(strip.breaks, [*self.earliest[self.earliest > 0], strip.span])
         stops = stops[stops <= strip.span]
         edges, terms, logs, log, h = [0.0], [], [], 0.0, self.first / 2 ** (level.stages - 1)
         for _ in range(MAX_STEPS):
             now = edges[-1]
             stop = stops[np.searchsorted(stops, now, side="right")]
-            step = min(h, stop - now)
+            step = h if 1.2 * h < stop - now else stop - now
             found = self._step(moments, now, step)
             if found is None:
                 h = step / 4
@@ -309,13 +369,10 @@ class _Solver:
             edges.append(stop if step == stop - now else now + step)
             log_running = log + math.log(max(mass, 1e-300))
             if edges[-1] == strip.span or (log_running < floor and not self.tilt):
-                ends = -self.tilt * (np.array([0, 1, self.shares[0]]) - self.shares[0])
-                whole = np.zeros(self.elements.size)
-                whole[self.free] = state * math.exp(min(log, 600))
-                parts = (np.array(edges), np.array(terms).transpose(2, 0, 1), ends[:, None] + logs)
-                return Flow(*parts, self.earliest, log_running, self.elements, whole)
+                return self._flow(np.array(edges), terms, logs, state, mass)
             moments, log = stages[-1] / size, log + math.log(size)
             ideal = step * (excess + 1e-30) ** (-1 / level.stages)
             h = edges[-1] if edges[-1] < 0.9 * self.first else min(ideal, 2 * max(h, step))
+            h = float(_rounded(min(h, self._longest_on_flank(edges[-1]))))
             h = h if self.fields.is_steady else min(h, strip.span / 8)
         raise Unsuited

@@ -67,7 +67,7 @@ class TimeLaw(Summary):
         return self._sharpened(Curve.REST, t)
 
     def logpdf(self, t: ArrayLike) -> Any:
-        """The logarithm of `pdf`, right in both tails. Where it is not known it warns, and is NaN."""
+        """The logarithm of `pdf`, right in both tails. Where unknown, it is NaN and warns."""
         return self._log(Curve.DENSITY, t)
 
     def logcdf(self, t: ArrayLike) -> Any:

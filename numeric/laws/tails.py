@@ -48,7 +48,7 @@ class Tails:
             return self._by_elements(curve, t)
 
     def values(self, curve: Curve, t: Array, otherwise: Array) -> Array:
-        """Not logarithms, so that a tail which is far below the least double need not be followed."""
+        """Not logarithms, so that a tail far below the least double need not be followed."""
         if not t.size:
             return otherwise
         if len(t) <= MANY:
@@ -81,11 +81,13 @@ class Tails:
         if not self.is_regular:
             return np.full(len(t), np.nan)
         if curve is Curve.REST:
-            parts = [self._settled(way, t, _log_ended) for way in ways if not self.counted[way]]
+            parts = [
+                self._settled(int(way), t, _log_ended) for way in ways if not self.counted[way]
+            ]
             parts += [np.hstack([self._settled(ways[0], one, _log_running) for one in t[:, None]])]
         else:
             read = _log_density if curve is Curve.DENSITY else _log_ended
-            parts = [self._settled(way, t, read) for way in ways if self.counted[way]]
+            parts = [self._settled(int(way), t, read) for way in ways if self.counted[way]]
         # A way that is too unlikely to follow does not matter beside one that was followed.
         known = np.nan_to_num(
             parts or [np.full(len(t), -np.inf)], nan=-np.inf, neginf=-np.inf, posinf=np.inf

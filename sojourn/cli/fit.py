@@ -25,7 +25,8 @@ from sojourn.readers.formats import read_table
 from sojourn.readers.options import ReadOptions
 from sojourn.readers.trials import TrialTable
 
-Text, Texts = str | None, list[str] | None
+Text = str | None
+Texts = list[str] | None
 
 
 def command(
@@ -93,7 +94,8 @@ def command(
     table = TrialTable(read_table(file, reading)[0], where or [])
     notes, clock = list(table.table.notes), table.time_column(time)
     notes.append(
-        f"{len(table.rows):,} of {table.count:,} rows were fitted; times are in column {table.table.name(clock)!r}."
+        f"{len(table.rows):,} of {table.count:,} rows were fitted; "
+        f"times are in column {table.table.name(clock)!r}."
     )
     sides = _sides(table, problem, choice, upper_choice, censored, notes)
     lapses = None if lapse is None else lapse.replace(",", ":").split(":")

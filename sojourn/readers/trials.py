@@ -36,7 +36,7 @@ class TrialTable:
             raise InputError(f"None of the {self.count} rows is left. Check --where and the file.")
 
     def _test(self, text: str) -> tuple[Array, list[int]]:
-        """The rows that pass, with those in which a cell that it needs is empty; and those columns."""
+        """The rows that pass or lack a cell that the test needs; and the columns that it needs."""
         table = self.table
         if (match := _EQUALITY.fullmatch(text)) and (
             column := self.named(match[1])
@@ -53,7 +53,7 @@ class TrialTable:
             formula = parse(f"Piecewise((1, {re.sub('(?<![=!<>])=(?!=)', '==', text)}), (0, True))")
         except InputError:
             raise InputError(
-                f"Cannot read --where {quoted(text)}. Write, for example, '0.1 < rt < 2' or 'monkey == 1'."
+                f"Cannot read --where {quoted(text)}. Write it as '0.1 < rt < 2' or 'id == 1'."
             ) from None
         names = [symbol.name for symbol in formula.free_symbols]
         used = [table.find(name, "where") for name in names]
@@ -95,7 +95,8 @@ class TrialTable:
         found = [i for i, heading in enumerate(self.table.headings) if heading.word in words]
         if len(found) > 1:
             raise InputError(
-                f"Any of {listed([self.table.name(i) for i in found])} could be the {what}. Give --{what}."
+                f"Any of {listed([self.table.name(i) for i in found])} could be the {what}. "
+                f"Give --{what}."
             )
         return found[0] if found else None
 
@@ -153,7 +154,7 @@ class TrialTable:
             is_signed = labels is None and set(found) <= {-1, 0, 1}
             if not is_signed and len(likely) != 1:
                 raise InputError(
-                    f"The choices are {listed(names)}. Say which is the upper end with --upper-choice."
+                    f"The choices are {listed(names)}. Name the upper end with --upper-choice."
                 )
             upper = "1" if is_signed else likely[0]
         elif upper not in names:

@@ -29,15 +29,16 @@ from numeric.inference.passages.likelihood import (
     PassageLikelihood,
     passage_likelihood,
 )
-from numeric.inference.passages.search import Ascent, starting_points, summit
+from numeric.inference.passages.search import Ascent, Summit, closer, starting_points, summit
 from numeric.inference.resampling import NORMAL_QUANTILE, Measurement
 from numeric.recordings.options import finite, option
 from numeric.recordings.table import Array
 
-NEAR, AT_THE_TOP = 0.05, 1e-3  # squared distances in standard errors, to hand over and to stop
+# Squared distances in standard errors: within which the curvature serves, and to stop.
+NEAR, AT_THE_TOP = 0.02, 1e-4
 ACCURATE = 1e-3  # the solver's error in the log-likelihood
 SAME_HEIGHT = 1e-4
-MAX_ITERATIONS = 80
+MAX_CLIMBS, MAX_ITERATIONS, MAX_SETTLING = 5, 80, 4
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -161,7 +162,7 @@ def fit_passages(
     names = likelihood.names
     if not 0 < len(names) <= min(MAX_PARAMETERS, len(likelihood.trials.times)):
         raise ModelError(
-            f"The model has {len(names)} free parameters, for {len(likelihood.trials.times)} trials. "
+            f"The model has {len(names)} parameters, for {len(likelihood.trials.times)} trials. "
             f"Name from 1 to {MAX_PARAMETERS}, and no more than there are trials."
         )
     guessed = {n: finite(v, f"the guess for {n}") for n, v in named_values(guess, names).items()}
@@ -228,6 +229,7 @@ class _Search:
         self.likelihood, self.bounds, self.names = likelihood, bounds, list(likelihood.names)
         self.is_held, self.converged, self.slip = np.zeros(len(bounds), dtype=bool), False, 0.0
         self.covariance = np.full((len(bounds),) * 2, np.nan)
+        self.top: Summit | None = None
 
     def _ascent(self, likelihood: PassageLikelihood, enough: float = NEAR) -> Ascent:
         bounds = (
@@ -239,19 +241,44 @@ class _Search:
 
     def run(self, guess: dict[str, float]) -> None:
         self.values: Array = self._roughly(guess)
-        while True:
-            self._polish()
-            self.height = self._ascent(self.likelihood)(self.values)
-            if (solver := self.likelihood.solver.finer()) is None:
-                break
-            finer = self.likelihood.using(solver)
-            if not np.isfinite(height := self._ascent(finer)(self.values)):
-                break
-            self.likelihood, self.height, self.slip = finer, height, abs(height - self.height)
-            if self.slip < 10 * ACCURATE or not self.converged:  # the finer is ten times closer
-                self.slip = 0.0
-                break
+        self._polish()
+        self.slip = self._refine()
+        if self.converged:
+            self._settle()
+            # Where it is cheap, the curvature is measured again at the very top.
+            if self.likelihood.solver.is_quick or (self.top and self.top.left > NEAR):
+                self._polish()
+                self._settle()
         self._choose_signs()
+        self.height = self._ascent(self.likelihood)(self.values)
+
+    def _refine(self) -> float:
+        """Take finer solvers until two agree. Returns their last difference if none did."""
+        height, slip = self._ascent(self.likelihood)(self.values), 0.0
+        while (solver := self.likelihood.solver.finer()) is not None:
+            finer = self.likelihood.using(solver)
+            if not np.isfinite(reached := self._ascent(finer)(self.values)):
+                break
+            self.likelihood, height, slip = finer, reached, abs(reached - height)
+            if slip < ACCURATE or not self.converged:
+                return 0.0
+        return slip if slip > 10 * ACCURATE else 0.0  # the finer is ten times closer
+
+    def _anchored(self) -> Ascent:
+        return self._ascent(self.likelihood.using(self.likelihood.solver.anchored()))
+
+    def _settle(self) -> None:
+        """The last digits. Each step leaves about a tenth of the distance."""
+        for _ in range(MAX_SETTLING):
+            ascent, stride = self._anchored(), self.likelihood.solver.stride
+            if self.top is None or (top := closer(ascent, self.top, stride)) is None:
+                break
+            if top.left > NEAR and not ascent(top.values) > ascent(self.values):
+                self.top = self.top._replace(left=top.left)
+                break
+            self.top, self.values, self.covariance = top, top.values, top.covariance
+            if top.left < AT_THE_TOP:
+                break
 
     def _roughly(self, guess: dict[str, float]) -> Array:
         solver = self.likelihood.solver
@@ -267,21 +294,26 @@ class _Search:
                 if np.isfinite(height := self._usable(ascent, start))
             ]
             best = max((height for height, _ in scored), default=0.0)
-            scored.sort(key=lambda item: max(best - item[0], 1))
-            found: list[tuple[Array, float, bool]] = []
-            for _, start in scored[:3]:
-                found.append(ascent.maximise(start, MAX_ITERATIONS))
-                if found[-1][2] and (
-                    len(found) > 1 or not solver.is_quick or self.likelihood.spreads
-                ):
-                    break
-            if found:
-                top = max(height for _, height, _ in found)
-                return next(values for values, height, _ in found if height > top - 0.5)
+            scored.sort(key=lambda item: (max(best - item[0], 1), np.sum(item[1] < 0)))
+            if scored:
+                return self._highest(ascent, [start for _, start in scored[:MAX_CLIMBS]])
         raise ModelError(
             "At every start tried, some trial is impossible or the model is undefined. Check that "
-            f"the start lies between the ends, allow for a delay or lapses, or give {option('guess')}."
+            f"the start lies between the ends, allow a delay or lapses, or give {option('guess')}."
         )
+
+    def _highest(self, ascent: Ascent, starts: list[Array]) -> Array:
+        """Most parameters are meant to be positive, so other signs must do clearly better."""
+        found: list[tuple[Array, float, bool]] = []
+        least = 2 if self.likelihood.solver.is_quick and not self.likelihood.spreads else 1
+        while starts:
+            found.append(ascent.maximise(starts.pop(0), MAX_ITERATIONS))
+            top = max(height for _, height, _ in found)
+            close = [climb for climb in found if climb[1] > top - ascent.enough]
+            values, _, converged = min(close, key=lambda c: (not c[2], np.sum(c[0] < 0)))
+            if converged and len(found) >= least:
+                starts = [start for start in starts if np.sum(start < 0) < np.sum(values < 0)]
+        return values
 
     def _usable(self, ascent: Ascent, start: Array) -> float:
         """The height, once the delay has been brought below the shortest time if need be."""
@@ -309,12 +341,13 @@ class _Search:
         return np.clip(start, *self.bounds.T)
 
     def _polish(self) -> None:
-        self.converged = False
+        self.converged, self.top = False, None
         for _ in range(6):
             ascent = self._ascent(self.likelihood)
             self.values, height, _ = ascent.maximise(self.values, MAX_ITERATIONS // 3)
             if self._rest_on_bounds(ascent, height):
                 continue
+            ascent = self._anchored()
             score = ascent.score(self.values, np.sqrt(np.nan_to_num(np.diag(self.covariance))))
             if self.is_held.all():
                 self.converged = True
@@ -322,15 +355,13 @@ class _Search:
             free = np.flatnonzero(~self.is_held)
             part = score._replace(information=score.information[np.ix_(free, free)])
             require_identifiable(part, [self.names[i] for i in free])
-            if (top := summit(ascent, self.values, score)) is None:
-                self.covariance = score.covariance()
-                continue
-            self.covariance = top.covariance
-            if top.left < NEAR or ascent(top.values) > height:
+            top = summit(ascent, self.values, score, self.likelihood.solver.stride)
+            self.covariance = score.covariance() if top is None else top.covariance
+            if top is not None and (top.left < NEAR or ascent(top.values) > height):
                 self.values = top.values
-            if top.left < AT_THE_TOP * (1 if self.likelihood.solver.is_quick else 30):
-                self.converged = True
-                return
+                if top.left < NEAR:
+                    self.top, self.converged = top, True
+                    return
 
     def _rest_on_bounds(self, ascent: Ascent, height: float) -> bool:
         """Hold a parameter that does as well on a bound. True if one is newly held."""
@@ -346,7 +377,7 @@ class _Search:
         ascent = self._ascent(self.likelihood)
         for i in np.flatnonzero((self.values < 0) & (-self.values <= self.bounds[:, 1])):
             signs = np.where(np.arange(len(self.values)) == i, -1, 1)
-            if abs(ascent(self.values * signs) - self.height) < 1e-9 * abs(self.height):
+            if abs(ascent(self.values * signs) - ascent(self.values)) < SAME_HEIGHT:
                 self.values, self.covariance = (
                     self.values * signs,
                     self.covariance * np.outer(signs, signs),
@@ -361,7 +392,7 @@ class _Search:
         if not self.converged:
             found.append(
                 "The fit did not converge, so its values and errors are not to be trusted. The "
-                f"best value may lie at infinity. Give {option('guess')}, bounds, or a simpler model."
+                f"best may lie at infinity. Give {option('guess')}, bounds or a simpler model."
             )
         if self.slip:
             found.append(

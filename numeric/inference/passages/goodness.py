@@ -134,7 +134,7 @@ def _label(trials: Trials) -> str:
 
 
 def passage_goodness(fitted: PassageFit) -> PassageGoodness:
-    """The degrees of freedom are not lowered for the fit, which keeps the test's size below SIZE."""
+    """The degrees of freedom are not lowered for the fit, so the test's size is below SIZE."""
     cells = []
     for pool in pools(fitted):
         for side, hazard in pool.hazards.items():
@@ -161,14 +161,13 @@ def passage_goodness(fitted: PassageFit) -> PassageGoodness:
     p = float(chdtrc(len(cells), sum(cell.deviance for cell in cells)))
     if p < SIZE:
         worst = max(cells, key=lambda cell: cell.deviance)
+        end = "either end" if worst.side == "either" else f"the {worst.side} end"
         reason = (
-            f"The counts differ from the model's (p = {p:.1g}). The worst is at the {worst.side} end, "
-            f"from t = {worst.first:.3g} to {worst.last:.3g}{', with ' * bool(worst.conditions)}{worst.conditions}: "
+            f"The counts differ from the model's. Most at {end}, from t = {worst.first:.3g} "
+            f"to {worst.last:.3g}{', with ' * bool(worst.conditions)}{worst.conditions}: "
             f"{worst.observed} trials for {worst.expected:.1f}."
         )
-        return PassageGoodness(
-            "rejected", p, tuple(cells), (reason.replace("at the either end", "at either end"),)
-        )
+        return PassageGoodness("rejected", p, tuple(cells), (reason,))
     if fitted.trials < FEW or not p >= SIZE:
         return PassageGoodness(
             "inconclusive",

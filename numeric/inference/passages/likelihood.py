@@ -29,14 +29,14 @@ from numeric.model.coefficients import compiled
 from numeric.recordings.options import finite
 from numeric.recordings.table import Array
 
-# Gauss's nodes for what varies between trials: tuned, for 1e-4 in the likelihood of Ratcliff's model.
+# Gauss's nodes for what varies between trials: tuned for 1e-4 on Ratcliff's model.
 NORMAL_NODES, START_NODES, DELAY_NODES = 13, 7, 12
 MAX_VARYING = 2  # parameters with a normal spread; each multiplies the work by NORMAL_NODES
 START, DELAY = "x0", "delay"
 
 
 class PassageLikelihood:
-    """The log-likelihood of passage times, as a function of a dict with a value for each of `.names`.
+    """The log-likelihood, as a function of a dict with a value for each of `.names`.
 
     It is -inf where the model is not defined, as for a start outside the ends.
     """
@@ -210,7 +210,7 @@ class PassageLikelihood:
         )
         every = rows.take(index)
         if key in (START, DELAY):
-            every = every._replace(**{"start" if key == START else "times": moved})
+            every = every._replace(start=moved) if key == START else every._replace(times=moved)
         else:
             every = every._replace(
                 numbers=[
@@ -256,7 +256,7 @@ def _read_lapse(lapse: Any) -> tuple[sp.Expr, float, float]:
     )
     if not first < last or (share.is_number and not 0 <= share < 1):
         raise InputError(
-            f"Cannot use lapse={tuple(lapse)}. Give a share from 0 to below 1, and two times in order."
+            f"Cannot use lapse={tuple(lapse)}. Give a share in [0, 1) and two times in order."
         )
     return share, first, last
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import combinations
 from typing import NamedTuple
 
@@ -16,9 +16,17 @@ from numeric.inference.scoring import Climber, Score
 from numeric.recordings.table import Array
 
 NUDGE = 1e-6  # of a parameter's size, for the scores of the trials
-STRIDE = 0.15  # standard errors, for the curvature: far above a solver's noise, and still quadratic
+STRAIGHT = 0.01  # the squared bend of a step, as a share of its own square, that is ignored
+FLAT = 1e-9  # an eigenvalue of the correlations that the error of the nudges can leave
 DRAWS, CLIMBS, SAMPLE = 250, 5, 400  # random starts, those that are climbed, and the trials used
+FAINT = 0.2  # the relative change of the coefficients below which a start is penalised
 OUTLIER = 1e-4  # the density, per typical time, below which no trial counts in the rough model
+
+
+class _Tangent(NamedTuple):
+    logs: Array
+    scores: Array
+    covariance: Array
 
 
 class Ascent(Climber):
@@ -27,6 +35,7 @@ class Ascent(Climber):
     def __init__(self, logs: Callable[[Array], Array], bounds: Array, enough: float) -> None:
         self._logs, self.bounds, self.enough = logs, bounds, enough
         self._last: tuple[bytes, Array] = (b"", np.zeros(0))
+        self._tangent: _Tangent | None = None
 
     def logs(self, values: Array) -> Array:
         if values.tobytes() != self._last[0]:
@@ -38,6 +47,24 @@ class Ascent(Climber):
 
     def allowed(self, values: Array) -> Array:
         return np.clip(values, *self.bounds.T)
+
+    def landings(self, values: Array, step: Array, straight: float = STRAIGHT) -> Iterator[Array]:
+        """Ridges are curved, so the step is bent until the trials change as their scores say.
+
+        This is the geodesic acceleration of Transtrum and Sethna, arXiv:1201.5885 (2012).
+        """
+        if self._tangent is not None and np.isfinite(logs := self.logs(values + step)).all():
+            here, scores, covariance = self._tangent
+            bend = covariance @ ((logs - here - scores @ step) @ scores)
+            if np.sum((scores @ bend) ** 2) > straight * np.sum((scores @ step) ** 2):
+                yield self.allowed(values + step - bend)
+        yield values + step
+
+    def weights(self) -> Array:
+        """Of the trials, for a curvature that the bend of a ridge does not enter. 1 at the top."""
+        assert self._tangent is not None
+        _, scores, covariance = self._tangent
+        return 1 - scores @ (covariance @ scores.sum(axis=0))
 
     def score(self, values: Array, units: Array) -> Score:
         """A parameter that presses on its bound has none."""
@@ -59,42 +86,90 @@ class Ascent(Climber):
                 ((values <= self.bounds[:, 0]) & (slope < 0))
                 | ((values >= self.bounds[:, 1]) & (slope > 0)),
             ] = 0
+        return self.touch(here, scores)
+
+    def touch(self, logs: Array, scores: Array) -> Score:
+        """Take these as the trials' terms and their gradients, for the steps that follow."""
+        with np.errstate(invalid="ignore"):
             information = scores.T @ scores
-        return Score(slope[None] * (np.diag(information) > 0), information, information)
+            score = Score(scores.sum(axis=0)[None], information, information, FLAT)
+        if np.isfinite(information).all():
+            self._tangent = _Tangent(logs, scores, score.covariance(FLAT))
+        return score
 
 
 class Summit(NamedTuple):
-    """A quadratic model of the log-likelihood."""
+    """Where a step of Newton's leads.
+
+    Along `axes` the trials' scores have unit variance. There the curvature is nearly the same from
+    point to point, however a ridge bends, so it need not be measured again.
+    """
 
     values: Array
-    covariance: Array
+    axes: Array
+    inverse: Array  # of minus the curvature
     left: float  # the squared distance that it moved, in standard errors
 
+    @property
+    def covariance(self) -> Array:
+        return self.axes.T @ self.inverse @ self.axes
 
-def summit(ascent: Ascent, values: Array, score: Score) -> Summit | None:
-    """A step of Newton's, with the observed curvature. None where that is not a maximum's."""
-    free = np.flatnonzero(score.units > 0)
-    axes = np.zeros((len(free), len(values)))
-    axes[:, free] = np.linalg.cholesky(score.covariance()[np.ix_(free, free)]).T
-    for stride in STRIDE / 4.0 ** np.arange(3):
-        here, steps = ascent(values), stride * axes
-        up, down = (
-            np.array([ascent(values + way * step) for step in steps]) - here for way in (1, -1)
-        )
-        if not np.isfinite(up + down).all():
-            continue
-        curvature = np.diag(up + down)
-        for i, j in combinations(range(len(free)), 2):
-            both = sum(ascent(values + way * (steps[i] + steps[j])) - here for way in (1, -1))
-            curvature[i, j] = curvature[j, i] = (both - curvature[i, i] - curvature[j, j]) / 2
+
+def summit(ascent: Ascent, values: Array, score: Score, stride: float) -> Summit | None:
+    """With the observed curvature. None where that is not a maximum's."""
+    axes, here, weights = _axes(score), ascent.logs(values), ascent.weights()
+    for length in (stride, stride / 10):  # the longer may cross a bound
+        with np.errstate(invalid="ignore"):
+            slope, curvature = _differences(
+                lambda step: ascent.logs(values + step) - here, length * axes, weights
+            )
         if np.isfinite(curvature).all() and np.all(np.linalg.eigvalsh(curvature) < 0):
-            inverse, slope = np.linalg.inv(-curvature), (up - down) / 2
-            return Summit(
-                ascent.allowed(values + slope @ inverse @ steps),
-                steps.T @ inverse @ steps,
-                slope @ inverse @ slope,
+            return _newton(
+                ascent, values, axes, slope / length, np.linalg.inv(-curvature) * length**2
             )
     return None
+
+
+def closer(ascent: Ascent, last: Summit, stride: float) -> Summit | None:
+    """Another step, with the last curvature."""
+    here, steps = ascent.logs(last.values), stride * last.axes
+    with np.errstate(invalid="ignore"):
+        rises = np.array(
+            [ascent.logs(last.values + s) - ascent.logs(last.values - s) for s in steps]
+        )
+    if not np.isfinite(rises).all():
+        return None
+    free = np.flatnonzero(last.axes.any(axis=0))
+    scores = np.zeros((len(here), len(last.values)))
+    scores[:, free] = np.linalg.solve(2 * steps[:, free], rises).T
+    score = ascent.touch(here, scores)
+    axes = _axes(score)
+    if axes.shape != last.axes.shape:
+        return None
+    return _newton(ascent, last.values, axes, axes @ score.gradient, last.inverse)
+
+
+def _axes(score: Score) -> Array:
+    free = np.flatnonzero(score.units > 0)
+    axes = np.zeros((len(free), len(score.units)))
+    axes[:, free] = np.linalg.cholesky(score.covariance()[np.ix_(free, free)]).T
+    return axes
+
+
+def _newton(ascent: Ascent, values: Array, axes: Array, slope: Array, inverse: Array) -> Summit:
+    top = next(ascent.landings(values, slope @ inverse @ axes, straight=0))
+    return Summit(ascent.allowed(top), axes, inverse, slope @ inverse @ slope)
+
+
+def _differences(
+    change: Callable[[Array], Array], steps: Array, weights: Array
+) -> tuple[Array, Array]:
+    up, down = (np.array([change(way * step) for step in steps]) for way in (1, -1))
+    curvature = np.diag((up + down) @ weights)
+    for i, j in combinations(range(len(steps)), 2):
+        both = (change(steps[i] + steps[j]) + change(-steps[i] - steps[j])) @ weights
+        curvature[i, j] = curvature[j, i] = (both - curvature[i, i] - curvature[j, j]) / 2
+    return (up - down).sum(axis=1) / 2, curvature
 
 
 def starting_points(
@@ -109,7 +184,7 @@ def starting_points(
     rough, draws = Ascent(_Frozen(likelihood), held, 0.05), _draws(likelihood, held)
     heights = np.array([rough(draw) for draw in draws])
     chosen = dict.fromkeys([0, *np.argsort(-heights)[:CLIMBS]])
-    found = [rough.maximise(draws[i], 25)[:2] for i in chosen if np.isfinite(heights[i])]
+    found = [rough.maximise(draws[i], 15)[:2] for i in chosen if np.isfinite(heights[i])]
     best = max((height for _, height in found), default=0)
     return [values for values, height in sorted(found, key=lambda item: max(best - item[1], 1))] + [
         draws[0]
@@ -153,7 +228,7 @@ def _draws(likelihood: PassageLikelihood, bounds: Array) -> Array:
 
 
 class _Frozen:
-    """The model with its coefficients as they are midway, and a penalty if they vary much."""
+    """The model with its coefficients as they are midway, and a penalty unless they vary a little."""
 
     def __init__(self, likelihood: PassageLikelihood) -> None:
         ended = np.flatnonzero(likelihood.trials.sides != CENSORED)
@@ -191,4 +266,6 @@ class _Frozen:
             for f, g in zip(drifts, noises, strict=True)
         )
         change += abs(np.log(later / first))
-        return place, t / 2, np.log1p(np.maximum(change - 1, 0) ** 2)
+        # Left alone, the climb would run to where nothing varies, as to an infinite time constant.
+        faint = np.log(np.minimum(np.mean(change) / FAINT, 1)) if np.any(change) else 0.0
+        return place, t / 2, np.log1p(np.maximum(change - 1, 0) ** 2) + np.log1p(faint**2)

@@ -25,7 +25,7 @@ from derive.symbolic.transient import Transient
 from numeric.inference.passages import wiener
 from numeric.inference.passages.trials import CENSORED, EITHER
 from numeric.laws import galerkin
-from numeric.laws.galerkin import LEVELS, Flow
+from numeric.laws.galerkin import LEVELS, TRUSTED, Flow
 from numeric.laws.passage import passage_laws
 from numeric.laws.starts import Starts
 from numeric.laws.strip import Strip, Unsuited, fields_of
@@ -35,12 +35,11 @@ from numeric.model.coefficients import compiled
 from numeric.recordings.table import Array
 
 MAX_LAWS = 2000  # distinct sets of values that are solved for, in one likelihood
-TRUSTED = 1.5  # times a flow's earliest time: from here its density has three digits or so
 _INDEX = {-1: 0, 1: 1, EITHER: None}
 
 
 class Rows(NamedTuple):
-    """Each of `numbers`, and the start, is a scalar or has a value for each row. Times are positive."""
+    """A number or the start is a scalar, or has a value for each row. Times are positive."""
 
     numbers: Sequence[Any]
     start: Any
@@ -61,6 +60,7 @@ class Solver(ABC):
     """NaN marks values for which the model is not defined."""
 
     is_quick = False  # so that a search can afford several starts
+    stride = 0.01  # standard errors, for derivatives: its square is far above the solver's noise
 
     def __init__(self, exit: Exit, names: tuple[str, ...]) -> None:
         self.exit, self.names, self.fields = exit, names, fields_of(exit, names)
@@ -74,6 +74,10 @@ class Solver(ABC):
 
     def rougher(self) -> Solver:
         """One that is good enough to search with."""
+        return self
+
+    def anchored(self) -> Solver:
+        """One whose error is smooth about the first values that it is given."""
         return self
 
     def gaps(self, rows: Rows, t: Any = 0.0) -> list[Any]:
@@ -154,7 +158,7 @@ class Numerical(Solver):
         sets = list(groups(varying)) if varying else [np.arange(len(found))]
         if len(sets) > MAX_LAWS:
             raise InputError(
-                f"The trials need {len(sets):,} distinct laws, past the limit of {MAX_LAWS:,} for a "
+                f"The trials need {len(sets):,} laws, past the limit of {MAX_LAWS:,} for a "
                 "model with no closed form. Round the conditions to fewer values."
             )
         for index in sets:
@@ -174,6 +178,8 @@ class Numerical(Solver):
 
 
 class ByTransform(Numerical):
+    stride = 0.05
+
     def solve(self, rows: Rows) -> Array:
         law, found = (
             Transformed(self.exit, self.names, rows.numbers, rows.start),
@@ -191,6 +197,8 @@ class ByTransform(Numerical):
 
 class ByLaws(Numerical):
     """Whatever `passage_law` takes."""
+
+    stride = 0.2
 
     def solve(self, rows: Rows) -> Array:
         values, found = dict(zip(self.names, rows.numbers, strict=True)), np.empty(len(rows.times))
@@ -213,6 +221,8 @@ class ByElements(Numerical):
         super().__init__(exit, names)
         self.level, self.span, self.floor = level, span, floor
         self._flows: dict[Any, tuple[Strip, Flow]] = {}
+        self._anchors: list[tuple[Array, Flow]] = []
+        self._is_anchored = False
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_flows": {}}
@@ -224,6 +234,24 @@ class ByElements(Numerical):
 
     def rougher(self) -> Solver:
         return ByElements(self.exit, self.names, 0, self.span, self.floor)
+
+    def anchored(self) -> Solver:
+        twin = ByElements(self.exit, self.names, self.level, self.span, self.floor)
+        twin._is_anchored = not self._signals  # steps must end where a signal switches
+        return twin
+
+    def log(self, rows: Rows) -> Array:
+        found = super().log(rows)
+        if self._is_anchored and not self._anchors:
+            self._anchors = [(np.hstack(key), flow) for key, (_, flow) in self._flows.items()]
+        return found
+
+    def _nearest(self, key: tuple[Any, ...]) -> Flow | None:
+        if not self._anchors:
+            return None
+        places = np.array([place for place, _ in self._anchors])
+        gaps = (places - np.hstack(key)) / (abs(places).max(axis=0) + 1e-300)
+        return self._anchors[int(np.argmin((gaps**2).sum(axis=1)))][1]
 
     @cached_property
     def _signals(self) -> list[Any]:
@@ -248,7 +276,8 @@ class ByElements(Numerical):
                 level.unlikely + 5,
                 breaks=np.hstack([[], *breaks]),
             )
-            self._flows[key] = strip, galerkin.solve(strip, level, floor=self.floor)
+            flow = galerkin.solve(strip, level, floor=self.floor, like=self._nearest(key))
+            self._flows[key] = strip, flow.joined(strip.breaks)
         return self._flows[key]
 
     def solve(self, rows: Rows) -> Array:
@@ -266,7 +295,9 @@ class ByElements(Numerical):
                 continue
             is_open = (*self.fields.lets_out, self.fields.has_killing)
             ways = np.flatnonzero(np.array(counted(_INDEX[side])) & is_open)
-            found[index] = np.logaddexp.reduce([self._density(strip, flow, way, t) for way in ways])
+            found[index] = np.logaddexp.reduce(
+                [self._density(strip, flow, int(way), t) for way in ways]
+            )
         return found
 
     def _density(self, strip: Strip, flow: Flow, way: int, t: Array) -> Array:

@@ -59,7 +59,7 @@ def _column(values: Any, what: str, count: int | None) -> Array:
     try:
         if np.asarray(values).dtype.kind not in "fiubO":
             raise TypeError
-        column = np.ma.filled(np.ma.array(values, dtype=float), np.nan)
+        column: Array = np.ma.filled(np.ma.array(values, dtype=float), np.nan)
     except (TypeError, ValueError):
         raise InputError(f"Cannot read {what}. Give an array of real numbers.") from None
     column = np.full(count, column) if count and not column.ndim else column

@@ -14,7 +14,7 @@ EARLY = 0.4  # in units of width²/noise²: five images serve before it, and thr
 def log_density(
     t: Array, gap: Array, other: Array, drift: Array, variance: Array, spread: Array | float = 0.0
 ) -> Array:
-    """Of leaving by the end that is `gap` away, with `drift` towards it; the `other` may be infinite.
+    """Of leaving by the end `gap` away, with `drift` towards it; the `other` may be infinite.
 
     The drift may be normal between trials, with the variance `spread`.
     """

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import pairwise
 
 import mpmath
 import numpy as np
@@ -146,7 +147,7 @@ def test_with_every_extra_the_mean_time_is_the_integral_of_survival():
     edges = np.array([0, 0.5, 5, 100])
     total = sum(
         (b - a) / 2 * w @ sj.lambdify("x t", survival)(0.3, a + (b - a) * (t + 1) / 2)
-        for a, b in zip(edges[:-1], edges[1:], strict=True)
+        for a, b in pairwise(edges)
     )
     assert total == pytest.approx(sj.evaluate(problem.mean_time(), {"x": 0.3}), rel=1e-7)
     at = {"x": 0.3, "t": 1}
