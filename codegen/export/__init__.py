@@ -16,6 +16,7 @@ from codegen.export.python import Python
 from codegen.functions.formula import Source
 from codegen.graph.nodes import Compiler
 from derive.errors import InputError
+from derive.symbolic.fundamental import FundamentalSolution
 from derive.text.display import latex
 from derive.text.expressions import ExprLike
 
@@ -63,7 +64,9 @@ def _write(
         raise InputError(f"The name {module.function} is taken in that language. Choose another.")
     compiler = Compiler(names, lambda e: lowered(e, module.functions))
     first, *others = map(compiler.compile, forms)
-    if others and first.integrates:
+    if others and first.integrates and forms[1].has(FundamentalSolution):
+        others = []  # a special function's integral is far quicker than solving its equation
+    elif others and first.integrates:
         first, others = others[0], []  # the closed form needs integrals too, and may cancel
     conditions = [
         compiler.compile(requirement.condition)

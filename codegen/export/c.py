@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from typing import ClassVar
 
-from codegen.export.module import Integral, Module, wrapped
+from codegen.export.module import SOLUTION_ARGUMENTS, Integral, Module, Solution, wrapped
 from codegen.export.printer import Binding, Place, Text, call
 
 _IN_LIBM = """
@@ -29,6 +29,7 @@ _DECLARED = """
     trunc y0 y1 yn
 """
 _INTEGRAND = "double y, point at, const wide *inner, const wide *given"
+_COEFFICIENTS = "double y, point at, const double *given, double *pull, double *sink"
 _HEADER = """\
 /* Written by Sojourn; the function is at the end. NaN means that the arguments are out of
    bounds, or that the value could not be trusted in doubles. Link with -lm. */
@@ -109,6 +110,34 @@ class C(Module):
         lines.append(
             wrapped(f"return integrate(upper, {arguments}, {'given' if values else 'NULL'});", 4)
         )
+        return "\n".join([*lines, "}"])
+
+    def write_solution(self, solution: Solution) -> str:
+        model, words = (
+            f"equation_{solution.name[9:]}",
+            self._words(f"{solution.pull} {solution.sink}"),
+        )
+        given = [
+            f"    const double {name} = given[{i}];"
+            for i, name in enumerate(solution.parameters)
+            if name in words
+        ]
+        values = self.array(map(Text, solution.parameters)).partition(", ")[2]
+        own = ", ".join(SOLUTION_ARGUMENTS)
+        arguments = _doubles([*SOLUTION_ARGUMENTS, *solution.parameters])
+        lines = [
+            f"static void {model}({_COEFFICIENTS}) {{",
+            *given,
+            *_unused(["y", "at"] + ["given"] * (not given), words),
+            wrapped(f"*pull = {solution.pull};", 4),
+            wrapped(f"*sink = {solution.sink};", 4),
+            "}\n",
+            f"static wide {solution.name}({arguments}) {{",
+            wrapped(
+                f"const equation model = {{{model}, {values}, {self.array(solution.roots)}}};", 4
+            ),
+            f"    return solution(&model, {solution.order}, {solution.is_open}, {own});",
+        ]
         return "\n".join([*lines, "}"])
 
     def write_part(self, name: str, parameters: list[str], body: Text) -> str:

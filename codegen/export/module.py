@@ -9,15 +9,24 @@ from collections.abc import Sequence
 from importlib import resources
 from typing import ClassVar, NamedTuple
 
-from codegen.export.printer import Binding, Place, Printer, Text, call, is_transcendental
+from codegen.export.printer import (
+    Binding,
+    Place,
+    Printer,
+    Text,
+    Unsupported,
+    call,
+    is_transcendental,
+)
 from codegen.graph.nodes import Node, walk
 from codegen.quadrature.layout import OUTERMOST, fixed_limit, levels_of
 
 WIDTH = 100
 # A sum that loses more than this hands over to the integral; with no integral, it is NaN.
 LOSS_WITH_FALLBACK, LOSS_ALONE = 1e3, 1e5
-_LOCAL_NAMES = "y at inner given lower upper levels roots result redo by_quadrature"
-_NUMBERED = re.compile(r"(integral|integrand|part|known|outer|argument)_\d.*")
+_LOCAL_NAMES = "y at inner given lower upper levels roots result redo by_quadrature pull sink model"
+SOLUTION_ARGUMENTS = ["start", "stop", "own_value", "own_slope", "unit", "place"]
+_NUMBERED = re.compile(r"(integral|integrand|solution|equation|part|known|outer|argument)_\d.*")
 
 
 class Level(NamedTuple):
@@ -37,6 +46,18 @@ class Integral(NamedTuple):
     levels: list[Level]
 
 
+class Solution(NamedTuple):
+    """The same for one solution of u'' + pull u' = sink u."""
+
+    name: str
+    parameters: list[str]
+    pull: str
+    sink: str
+    roots: list[Text]
+    order: int
+    is_open: str  # 0 or 1 for its own end, and for the other
+
+
 class Module(Printer):
     runtime_file: ClassVar[str]
     keywords: ClassVar[frozenset[str]]
@@ -47,7 +68,9 @@ class Module(Printer):
         self._blocks = [block.strip() for block in source.split("\n\n\n")[1:]]
         defined = {name for block in self._blocks for name in self._defined_in(block)}
         used = set(re.findall(r"\w+", " ".join(self.functions.values())))
-        self.reserved = self.keywords | defined | used | set(_LOCAL_NAMES.split())
+        self.reserved = (
+            self.keywords | defined | used | {*_LOCAL_NAMES.split(), *SOLUTION_ARGUMENTS}
+        )
         self.function, self.parts = function, list[str]()
         self._written: dict[object, str] = {}
         safe: list[str] = []
@@ -115,6 +138,37 @@ class Module(Printer):
         arguments += map(Text, self._parameters(node.data))
         return self.invoke(self._written[node.data], arguments, place)
 
+    def _solution(self, node: Node, place: Place) -> Text:
+        equation, order = node.data, int(node.op == "solution_slope")
+        if (key := (equation, order)) not in self._written:
+            name = self._written[key] = f"solution_{len(self._written) + 1}"
+            parts = list(equation.args[:2])
+            if any(part.integrates for part in parts):
+                raise Unsupported(
+                    "Cannot export a solution whose model holds an integral. Use lambdify instead."
+                )
+            pull, sink = (self.plain(part, Place({}, arrays=True)).code for part in parts)
+            roots, parameters = self._roots(parts, Place({})), self._parameters(equation)
+            self.parts.append(
+                self.write_solution(
+                    Solution(
+                        name,
+                        parameters,
+                        pull,
+                        sink,
+                        roots,
+                        order,
+                        "{:d}, {:d}".format(*equation.data[1:3]),
+                    )
+                )
+            )
+        arguments = [self.plain(part, place) for part in node.args]
+        return self.invoke(
+            self._written[key], [*arguments, *map(Text, self._parameters(equation))], place
+        )
+
+    _solution_slope = _solution
+
     def _bind(self, node: Node, place: Place) -> Text:
         slot, held = node.data
         if held not in self._written:
@@ -161,6 +215,8 @@ class Module(Printer):
     def invoke(self, name: str, arguments: list[Text], place: Place) -> Text: ...
     @abstractmethod
     def write_integral(self, integral: Integral) -> str: ...
+    @abstractmethod
+    def write_solution(self, solution: Solution) -> str: ...
     @abstractmethod
     def write_part(self, name: str, parameters: list[str], body: Text) -> str: ...
     @abstractmethod

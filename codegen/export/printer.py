@@ -77,8 +77,6 @@ class Printer(ABC):
             "registered",
             "slope",
             "vast",
-            "solution",
-            "solution_slope",
             "eigenvalue",
             "transient",
             "series",
@@ -86,12 +84,14 @@ class Printer(ABC):
             what = {
                 "sympy": "a sum or a complex number",
                 "series": "a series",
+                "slope": "a derivative that is taken by differences",
+                "eigenvalue": "a numerical eigenvalue",
                 "vast": "a number beyond doubles",
             }
             if node.op == "registered" and hasattr(node.data[0], "why_not_exported"):
                 raise Unsupported(node.data[0].why_not_exported)
             raise Unsupported(
-                f"Cannot export {what.get(node.op, 'a numerical solution')}. Use lambdify instead."
+                f"Cannot export {what.get(node.op, 'this function of time')}. Use lambdify instead."
             )
         return getattr(self, f"_{node.op}")(node, place)
 

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable
 from typing import ClassVar
 
-from codegen.export.module import WIDTH, Integral, Module, wrapped
+from codegen.export.module import SOLUTION_ARGUMENTS, WIDTH, Integral, Module, Solution, wrapped
 from codegen.export.printer import Binding, Place, Text, call
 
 _IN_NUMPY = "exp log sqrt abs sign floor sin cos tan sinh cosh tanh expm1 log1p"
@@ -102,6 +102,18 @@ class Python(Module):
         lines.append(
             wrapped(f"return integrate(upper, {self.array(integral.roots)}, [{levels}])", 4)
         )
+        return "\n".join(lines)
+
+    def write_solution(self, solution: Solution) -> str:
+        own = ", ".join(SOLUTION_ARGUMENTS)
+        settings = f"{self.array(solution.roots)}, {solution.order}, [{solution.is_open}]"
+        lines = [
+            f"def {solution.name}({', '.join([own, *solution.parameters])}):",
+            "    def model(y, at):",
+            _statement("return", f"{solution.pull}, {solution.sink}", 8),
+            "",
+            wrapped(f"return solution(model, {settings}, {own})", 4),
+        ]
         return "\n".join(lines)
 
     def write_part(self, name: str, parameters: list[str], body: Text) -> str:

@@ -450,3 +450,128 @@ static wide integrate(double upper, int count, const double *roots, int depth, c
     free(q.measures);
     return result;
 }
+
+
+/* Second-order equations, u'' + pull u' = sink u, by Gragg, Bulirsch and Stoer's extrapolation. */
+enum { STAGES = 7, MAX_STEPS = 50000, MAX_RETREATS = 20 };
+
+
+typedef struct {
+    void (*coefficients)(double y, point at, const double *given, double *pull, double *sink);
+    const double *given;
+    int count;
+    const double *roots;
+} equation;
+
+
+/* u and its derivative, both times exp(-log). */
+typedef struct { double u[2], log; } solution_state;
+
+
+/* The state a step later, and its error. */
+static void extrapolated(const equation *e, point at, double h, double *state, double *error) {
+    double table[STAGES][2];
+    for (int k = 1; k <= STAGES; k++) {
+        double part = h / (2 * k), u = state[0], v = state[1], last[2] = {0, 0}, pull, sink;
+        e->coefficients(at.anchor + at.offset, at, e->given, &pull, &sink);
+        double p = u + part * v, q = v + part * (sink * u - pull * v);
+        for (int i = 1; i <= 2 * k; i++) {
+            point here = {at.anchor, at.offset + i * part};
+            e->coefficients(here.anchor + here.offset, here, e->given, &pull, &sink);
+            double next[2] = {u + 2 * part * q, v + 2 * part * (sink * p - pull * q)};
+            last[0] = u + 2 * p + next[0], last[1] = v + 2 * q + next[1];
+            u = p, v = q, p = next[0], q = next[1];
+        }
+        for (int c = 0; c < 2; c++) {
+            double value = last[c] / 4;
+            for (int j = 1; j < k; j++) {
+                error[c] = (value - table[j - 1][c]) / (pow((double)k / (k - j), 2) - 1);
+                table[j - 1][c] = value;
+                value += error[c];
+            }
+            table[k - 1][c] = value;
+        }
+    }
+    state[0] = table[STAGES - 1][0], state[1] = table[STAGES - 1][1];
+}
+
+
+static solution_state march(const equation *e, point at, double end, solution_state state) {
+    double span = end - at.offset, h = span / 16;
+    for (int n = 0; n < MAX_STEPS && at.offset != end && at.offset + h != at.offset; n++) {
+        double stop = end, u[2] = {state.u[0], state.u[1]}, error[2];
+        for (int i = 0; i < e->count; i++) {
+            double root = e->roots[i] - at.anchor;
+            if ((root - at.offset) * (stop - root) > 0) stop = root;
+        }
+        double step = fabs(h) < fabs(stop - at.offset) ? h : stop - at.offset;
+        extrapolated(e, at, step, u, error);
+        double excess = 1e13 * (fabs(error[0]) / (fabs(u[0]) + fabs(u[1] * step)) +
+                                fabs(error[1]) / (fabs(u[1]) + fabs(u[0] / span)));
+        if (excess < 1) {
+            double size = fmax(fabs(u[0]), fabs(u[1]));
+            at.offset = step == h ? at.offset + step : stop;
+            state.u[0] = u[0] / size, state.u[1] = u[1] / size, state.log += log(size);
+        }
+        if (step == h || !(excess < 1))
+            h = step * fmin(fmax(0.8 * pow(excess, -1.0 / (2 * STAGES - 1)), 0.1), 2);
+    }
+    if (at.offset != end) state.u[0] = state.u[1] = NAN;
+    return state;
+}
+
+
+/* A point towards an open end. The depth moves on to where its error will be far smaller. */
+static point near_end(const equation *e, double end, double inner, double reach, double *depth) {
+    double gap = isinf(end) ? reach * exp(*depth) : fabs(inner - end) * exp(-*depth), pull, sink;
+    point at = {end, inner > end ? gap : -gap};
+    if (isinf(end)) at.anchor = 0, at.offset = end > 0 ? inner + gap : inner - gap;
+    e->coefficients(at.anchor + at.offset, at, e->given, &pull, &sink);
+    *depth += fmin(12 / (gap * (fabs(pull) + sqrt(fabs(sink)))), 0.4 + *depth / 2);
+    return at;
+}
+
+
+/* u(x)/u(unit) or u'(x)/u(unit), where u meets the condition of the end at `start`.
+   An open end is approached until the answer settles. */
+static wide solution(const equation *e, int order, int start_is_open, int stop_is_open,
+                     double start, double stop, double value, double slope, double unit, double x) {
+    double way = stop > start ? 1 : -1, low = INFINITY, high = -INFINITY, places[2] = {unit, x};
+    for (int i = 0; i < 2 + e->count; i++) {
+        double p = way * (i < 2 ? places[i] : e->roots[i - 2]);
+        if (way * start < p && p < way * stop) low = fmin(low, p), high = fmax(high, p);
+    }
+    if (low > high)
+        low = high = isfinite(start + stop) ? way * (start + stop) / 2
+                     : isfinite(start) ? way * start + 1 : isfinite(stop) ? way * stop - 1 : -1;
+    double width = (isfinite(stop) ? way * stop : high) - (isfinite(start) ? way * start : low);
+    double reach = width > 0 ? width / 2 : 0.5, depths[2] = {0.4, 0.4};
+    int meets_stop = stop_is_open && (unit == stop || x == stop);
+    wide last = wide_of(NAN);
+    for (int retreat = 0; retreat < MAX_RETREATS; retreat++) {
+        point at = {start, 0};
+        if (start_is_open) at = near_end(e, start, way * low, reach, &depths[0]);
+        solution_state state = {{value, way * slope}, 0}, found[2];
+        for (int i = 0; i < 2; i++) {
+            int which = i ^ (way * x < way * unit);
+            if (places[which] != start && !(i == 1 && x == unit)) {
+                int is_last = meets_stop && places[which] == stop;
+                double end = (is_last ? way * high : places[which]) - at.anchor;
+                state = march(e, at, end, state);
+                at.offset = end;
+                if (is_last) {
+                    point to = near_end(e, stop, way * high, reach, &depths[1]);
+                    at.anchor = to.anchor, at.offset = way * high - to.anchor;
+                    state = march(e, at, to.offset, state);
+                }
+            }
+            found[which] = state;
+        }
+        wide result = {found[1].u[order] / found[0].u[0], found[1].log - found[0].log};
+        double change = fabs(last.m * exp(last.e - result.e) - result.m);
+        if (!(start_is_open || meets_stop) || isnan(result.m) || change <= 2e-11 * fabs(result.m))
+            return result;
+        last = result;
+    }
+    return wide_of(NAN);
+}

@@ -299,3 +299,97 @@ def integrate(upper: float, roots: list[float], levels: list[Any]) -> Wide:
     allowed = max(wide_log(wide_abs(fine)) + np.log(5e-11), size + np.log(1e-14))
     agree = fine.m == rough.m if np.isinf(fine.m) else change <= allowed
     return fine if agree else Wide(np.float64(np.nan), 0.0)
+
+
+# Second-order equations, u'' + pull u' = sink u, by Gragg, Bulirsch and Stoer's extrapolation.
+STAGES, MAX_STEPS, MAX_RETREATS = 7, 5000, 20
+
+
+def extrapolated(equation: Callable[..., Any], anchor: Any, offset: Any, h: Any, state: Any) -> Any:
+    """(u, u') a step later, and its error."""
+    table: list[Any] = []
+    for k in range(1, STAGES + 1):
+        offsets, short = offset + h * np.linspace(0, 1, 2 * k + 1), h / (2 * k)
+        pull, sink = (c + 0 * offsets for c in equation(anchor + offsets, Point(anchor, offsets)))
+        u, v = state
+        p, q = u + short * v, v + short * (sink[0] * u - pull[0] * v)
+        for i in range(1, 2 * k + 1):
+            last = u + 2 * p, v + 2 * q
+            u, v, p, q = p, q, u + 2 * short * q, v + 2 * short * (sink[i] * p - pull[i] * q)
+        row = [np.array([last[0] + p, last[1] + q]) / 4]
+        for j, older in enumerate(table, 1):
+            row.append(row[-1] + (row[-1] - older) / ((k / (k - j)) ** 2 - 1))
+        table = row
+    return table[-1], table[-1] - table[-2]
+
+
+def march(
+    equation: Callable[..., Any], anchor: Any, span: Any, roots: Any, state: Any, log: Any
+) -> Any:
+    """(u, u') and their logarithmic scale, carried over a span of offsets."""
+    (offset, end), h = span, (span[1] - span[0]) / 16
+    for _ in range(MAX_STEPS):
+        if offset == end:
+            return state, log
+        ahead = [r - anchor for r in roots if (r - anchor - offset) * (end - r + anchor) > 0]
+        stop = min([end, *ahead], key=lambda place: abs(place - offset))
+        step = h if abs(h) < abs(stop - offset) else stop - offset
+        new, error = extrapolated(equation, anchor, offset, step, state)
+        sizes = abs(new) + abs(new[::-1]) * abs(np.array([step, 1 / (span[1] - span[0])]))
+        excess = np.max(abs(error) / sizes) / 1e-13
+        if excess < 1:
+            offset = offset + step if step == h else stop
+            state, log = new / abs(new).max(), log + np.log(abs(new).max())
+        if step == h or not excess < 1:
+            h = step * np.fmin(np.fmax(0.8 * excess ** (-1 / (2 * STAGES - 1)), 0.1), 2)
+        if offset + h == offset:
+            break
+    return state * np.nan, log
+
+
+def near_end(equation: Callable[..., Any], end: Any, inner: Any, reach: Any, depth: Any) -> Any:
+    """A point towards an open end, and the depth at which its error will be far smaller."""
+    at, gap = Point(end, (inner - end) * np.exp(-depth)), abs(inner - end) * np.exp(-depth)
+    if np.isinf(end):
+        gap = reach * np.exp(depth)
+        at = Point(0.0, inner + np.sign(end) * gap)
+    pull, sink = equation(at.anchor + at.offset, at)
+    return at, depth + np.fmin(12 / (gap * (abs(pull) + np.sqrt(abs(sink)))), 0.4 + depth / 2)
+
+
+def solution(
+    equation: Callable[..., Any], roots: list[Any], order: int, is_open: list[int], *numbers: Any
+) -> Wide:
+    """u(x)/u(unit) or u'(x)/u(unit), where u meets the condition of the end at `start`.
+
+    An open end is approached until the answer settles.
+    """
+    start, stop, value, slope, unit, x = numbers
+    way, last, depths = np.sign(stop - start), Wide(np.nan, 0), [0.4, 0.4]
+    inner = [p for p in (unit, x, *roots) if way * start < way * p < way * stop]
+    ends = [p for p in (start, stop) if np.isfinite(p)]
+    inner = inner or [
+        np.mean(ends) if len(ends) == 2 else sum(ends) + way * (2 * np.isfinite(start) - 1)
+    ]
+    inner.sort(key=lambda p: way * p)
+    reach, meets_stop = (np.ptp([*inner, *ends]) or 1) / 2, is_open[1] and stop in (unit, x)
+    for _ in range(MAX_RETREATS):
+        at, state, log, found = Point(start, 0.0), np.array([value, way * slope], float), 0.0, {}
+        if is_open[0]:
+            at, depths[0] = near_end(equation, start, inner[0], reach, depths[0])
+        for place in sorted({unit, x, *inner[-1:] * meets_stop}, key=lambda p: way * p):
+            if meets_stop and place == stop:
+                to, depths[1] = near_end(equation, stop, inner[-1], reach, depths[1])
+                at = Point(to.anchor, inner[-1] - to.anchor)
+            else:
+                to = at if place == start else Point(at.anchor, place - at.anchor)
+            state, log = march(equation, at.anchor, (at.offset, to.offset), roots, state, log)
+            at, found[place] = to, (state, log)
+        result = Wide(found[x][0][order] / found[unit][0][0], found[x][1] - found[unit][1])
+        change = abs(last.m * np.exp(last.e - result.e) - result.m)
+        if not ((is_open[0] or meets_stop) and np.isfinite(result.m)) or change <= 2e-11 * abs(
+            result.m
+        ):
+            return result
+        last = result
+    return Wide(np.nan, 0.0)

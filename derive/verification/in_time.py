@@ -38,7 +38,7 @@ def truncated(formula: sp.Basic) -> sp.Expr:
 def is_initial(result: Result, condition: sp.Basic) -> bool:
     """Whether it is a limit in the time, which is the second argument of the unknown."""
     time = result.unknown.args[1:2]
-    return any(node.args[1:2] == time for node in condition.atoms(sp.Limit))
+    return any(node.args[1:3] == (*time, 0) for node in condition.atoms(sp.Limit))
 
 
 def check_start(result: Result) -> None:
@@ -86,7 +86,9 @@ def _value(formula: sp.Expr) -> sp.Expr:
             _require(len(terms) < MAX_TERMS, "the formula's series does not converge")
         return sp.Add(*terms)
 
-    return formula.xreplace({node: summed(node) for node in formula.atoms(sp.Sum)}).evalf(DIGITS)
+    formula = formula.xreplace({node: summed(node) for node in formula.atoms(sp.Sum)})
+    # One at a time: in a sum, SymPy would seek every digit of a term as small as erfc(1e14).
+    return formula.replace(lambda e: e.is_Function, lambda e: e.evalf(DIGITS)).evalf(DIGITS)
 
 
 def _require(holds: object, failure: str) -> None:

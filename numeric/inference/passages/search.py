@@ -228,7 +228,7 @@ def _draws(likelihood: PassageLikelihood, bounds: Array) -> Array:
 
 
 class _Frozen:
-    """The model with its coefficients as they are midway, and a penalty unless they vary a little."""
+    """The model with its coefficients as they are midway, penalised unless they vary a little."""
 
     def __init__(self, likelihood: PassageLikelihood) -> None:
         ended = np.flatnonzero(likelihood.trials.sides != CENSORED)

@@ -47,6 +47,31 @@ CASES = {
     "exponential drift": (exit_result("exp(x - 1) - x", "1/2", "-inf", "inf"), "x", [(0,)]),
     "jump": (exit_result("Piecewise((1, x < 1/3), (-2x^3, True))", 1, -1, 1), "x", [(0,)]),
     "transform": (exit_result("-x", 1, "-inf", 1, "laplace_transform", "s"), "x s", [(0, 0.7)]),
+    "numerical transform": (
+        exit_result("x - x^3", 1, "-inf", 1, "laplace_transform", "s"),
+        "x s",
+        [(0, 0.7), (-2, 9)],
+    ),
+    "between two ends": (
+        exit_result("a sin(x) + sign(x)", 1, -1, 2, "laplace_transform", "s"),
+        "x a s",
+        [(0.5, 1, 2), (2, 3, 1)],
+    ),
+    "from a singular end": (
+        exit_result("x(1 - x)", "sqrt(x/5)", 0, 2, "laplace_transform", "s"),
+        "x s",
+        [(1, 0.3)],
+    ),
+    "from an entrance": (
+        exit_result("1 - x^3", "x", 0, 2, "laplace_transform", "s"),
+        "x s",
+        [(1, 0.3)],
+    ),
+    "killed": (
+        lambda: sj.Exit(sj.SDE("-x^3"), sj.Elastic(-1, 2), 2, killing="x^2").mean_time(),
+        "x",
+        [],
+    ),
     "divergent": (lambda: sp.Integral(y**-x, (y, 1, sp.oo)), "x", [(1,), (1.1,)]),
     "not separable": (lambda: sp.Integral(sp.exp(-y * z), (z, 0, y), (y, 0, x)), "x", []),
     "special functions": (

@@ -209,6 +209,7 @@ def test_paths_that_outrun_the_chart_give_a_warning_and_an_honest_error(passage,
 
 def test_too_much_work_is_refused(passage, monkeypatch):
     monkeypatch.setattr("numeric.laws.march.MAX_WORK", 300)
+    monkeypatch.setattr("numeric.laws.galerkin.MAX_STEPS", 3)
     with pytest.raises(sj.AccuracyError, match="Shorten the span"):
         passage("sin(t)", 1, -1, 1, 0, 10)
 
