@@ -8,12 +8,14 @@ from collections.abc import Callable
 from functools import partial
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from derive.core.combination import Knowledge, combination, knowledge_of
 from derive.core.requirement import Requirement
 from derive.errors import InputError, ModelError
 from derive.symbolic import asymptotics
-from derive.symbolic.algebra import Undecided, length
+from derive.symbolic.algebra import MAX_TIDY_SIZE, Undecided, length, size
+from derive.symbolic.brackets import turned
 from derive.symbolic.cases import (
     Cases,
     Decisions,
@@ -31,6 +33,7 @@ from derive.symbolic.series import series_terms, without_growth
 from derive.symbolic.shortening import decided, shortest
 from derive.symbolic.special import from_hypergeometric, to_hypergeometric
 from derive.symbolic.substitution import at, replaced
+from derive.symbolic.witness import witnesses
 from derive.text.expressions import ExprLike, RealSymbols, as_expr, as_symbol
 from derive.text.parser import parse_condition
 
@@ -166,7 +169,10 @@ def _finished(value: sp.Expr, cases: Cases) -> sp.Expr:
         value = min(
             value, close_integrals(value, cases), key=lambda v: (v.count(sp.Integral), length(v))
         )
-    return shortest(to_hypergeometric(decided(value, cases)))
+    value = shortest(to_hypergeometric(decided(value, cases)))
+    if size(value) > MAX_TIDY_SIZE or value.has(sp.Integral, AppliedUndef):
+        return value
+    return turned(value, next(witnesses(value.free_symbols, (), negative=0)))
 
 
 def _in_each_case(derive: Callable[[Cases], sp.Expr], given: Decisions) -> sp.Expr:
@@ -244,9 +250,12 @@ class _Neighbourhood:
     def answer(self, method: Callable[[sp.Expr, int, Cases], sp.Expr], name: str) -> sp.Expr:
         def from_all_sides(form: sp.Expr, cases: Cases) -> sp.Expr:
             form = in_case(cases.apply(form), self.x, cases)
-            values = (
-                {method(form, side, cases) for side in self.sides} if form is not sp.nan else {form}
+            if form is sp.nan:
+                return form
+            sides = (
+                self.sides[:1] if self.sides[1:] and self._is_smooth(form, cases) else self.sides
             )
+            values = {_signs_outside(method(form, side, cases)) for side in sides}
             if len(values) > 1 and not is_zero(operator.sub(*values)):
                 raise InputError(
                     f"The {name} differs on the two sides of {self.point}. "
@@ -267,6 +276,13 @@ class _Neighbourhood:
                 "weak noise, use weak_noise_mean_time."
             )
         return combination(Knowledge(found[0], found[-1], self.requirements).map(self.real.outward))
+
+    def _is_smooth(self, form: sp.Expr, cases: Cases) -> bool:
+        """Whether nothing in the formula is singular or kinked at the point."""
+        there = (at(part, self.x, cases.apply(self.point)) for part in landmarks(form, self.x))
+        return not any(
+            value.has(sp.nan, sp.zoo) or is_zero(_without_empty_integrals(value)) for value in there
+        )
 
     def _branch(self, form: sp.Expr, side: int, cases: Cases) -> sp.Expr:
         """The formula that holds just beside the point."""
@@ -346,6 +362,14 @@ class _Neighbourhood:
             short = _finished((side**power if is_whole else 1) * coefficient, cases)
             total += short.xreplace({_h: small}) * (self.x - point if is_whole else small) ** power
         return total
+
+
+def _signs_outside(expression: sp.Expr) -> sp.Expr:
+    """So that an integral and its negative are seen to cancel."""
+    return expression.replace(
+        lambda node: isinstance(node, sp.Integral) and node.function.could_extract_minus_sign(),
+        lambda node: -node.func(-node.function, *node.limits),
+    )
 
 
 def _without_empty_integrals(expression: sp.Expr) -> sp.Expr:

@@ -13,6 +13,8 @@ import sympy as sp
 
 from derive.core.weak_derivative import branches
 from derive.errors import InputError
+from derive.symbolic.algebra import factor
+from derive.symbolic.substitution import replaced
 from derive.text.expressions import derivative
 
 
@@ -43,7 +45,25 @@ def derivative_by_cases(
     places = isolated_places(expr, symbols, assumptions)
     if not places or not integral.has(sp.Integral) or integral == expr:
         return differentiated(expr)
-    return sp.Piecewise((differentiated(integral), sp.Or(*places)), (differentiated(expr), True))
+    general = differentiated(integral)
+    closed = [
+        (value, place) for place in places if (value := _closed_at(general, place)) is not None
+    ]
+    others = sp.Or(*(set(places) - {place for _, place in closed}))
+    return sp.Piecewise(*closed, (general, others), (differentiated(expr), True))
+
+
+def _closed_at(form: sp.Expr, place: sp.Basic) -> sp.Expr | None:
+    """The form at one value of a symbol, if its integrands are polynomials there."""
+
+    def is_elementary(node: sp.Basic) -> bool:
+        is_proper = isinstance(node, sp.Integral) and not node.has(sp.oo, -sp.oo, sp.Piecewise)
+        return is_proper and bool(node.function.is_polynomial(*node.variables))
+
+    if not (isinstance(place, sp.Eq) and place.lhs.is_Symbol):
+        return None
+    value = replaced(form, {place.lhs: place.rhs}).replace(is_elementary, lambda node: node.doit())
+    return None if value.has(sp.Integral, sp.nan, sp.zoo, sp.Piecewise) else factor(value)
 
 
 class _Jump(sp.Function):

@@ -15,6 +15,7 @@ from derive.core.steps import Step, equation
 from derive.diffusion.green import Green
 from derive.diffusion.inverse import Inverse
 from derive.diffusion.model import End
+from derive.diffusion.pair import NumericalPair
 from derive.symbolic.algebra import Undecided, factor
 from derive.symbolic.fundamental import Oscillates
 from derive.symbolic.substitution import at
@@ -42,7 +43,15 @@ class Killed(Inverse):
 
     def __init__(self, green: Green, rate: sp.Expr) -> None:
         super().__init__(green)
-        self.rate, self.pair = rate, green.pair(rate)
+        self.rate = rate
+        try:
+            self.pair = green.pair(rate)
+        except Undecided:
+            # At a constant rate, means still need fewer integrals than Green's formula has.
+            killing, reset_rate, _ = self.diffusion.events
+            if not green.is_closed or rate.has(self.x) or killing + reset_rate == 0:
+                raise
+            self.pair = NumericalPair(green, rate)
 
     def _is_left_by(self, end: End) -> bool:
         """Whether any path gets to the end alive."""
@@ -69,13 +78,15 @@ class Killed(Inverse):
         return sp.Mul(*(at(part, self.x, point) for part, point in pairs))
 
     def solution(self, source: sp.Expr) -> sp.Expr:
-        if self.pair.is_closed and not (share := factor(source / self.rate)).has(self.x):
+        if self.green.is_closed and not (share := factor(source / self.rate)).has(self.x):
             return share * (1 - self.leaving_by(list(self.diffusion.ends)))  # all others are killed
         return super().solution(source)
 
     def spread(self, source: sp.Expr) -> sp.Expr:
         rising, falling = map(self.pair.meeting, self.diffusion.ends)
-        mass, green = self._weight * source, self.green
+        mass = self._weight * source
+        is_hopeless = self.green.is_closed and not self.pair.is_closed
+        green = Green(self.diffusion) if is_hopeless else self.green
         below = green.between(green.shorter(rising * mass), self.lower, self.x)
         above = green.between(green.shorter(falling * mass), self.x, self.upper)
         return green.shorter(falling * below + rising * above)
@@ -90,9 +101,13 @@ class Renewal(Inverse):
     def __init__(self, first: Killed, rate: sp.Expr, reset_rate: sp.Expr, point: sp.Expr) -> None:
         super().__init__(first.green)
         self.first, self.point = first, point
-        self._resets = reset_rate * first.solution(sp.S.One)  # the chance of a first reset
         ends = first.leaving_by(list(self.diffusion.ends))
-        self._no_reset = self._afresh(ends + (first.solution(rate) if rate != 0 else 0))
+        no_reset = ends + (first.solution(rate) if rate != 0 else 0)
+        self._no_reset = self._afresh(no_reset)
+        # The chance of a first reset. As a complement it needs no integral of its own.
+        self._resets = (
+            reset_rate * first.solution(sp.S.One) if first.pair.is_closed else 1 - no_reset
+        )
         if not self.green.is_closed:
             text = "Each reset renews the path, which then ends before the next with this chance."
             self.green.steps.append(Step(text, equation(sp.Symbol("p_end"), self._no_reset)))

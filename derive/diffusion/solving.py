@@ -76,8 +76,10 @@ def solve(setting: Setting, formula: Formula, unknown: sp.Expr) -> Solution:
 
     # Closed forms for degenerate cases would only clutter a result that has none in general.
     generic_is_closed: list[bool] = []
+    is_numerical = False  # then a case with plain integrals is as good as the generic one
 
     def in_closed_form(diffusion: Diffusion) -> tuple[sp.Expr | None, list[Step]]:
+        nonlocal is_numerical
         green = ClosedGreen(diffusion)
         try:
             if False not in generic_is_closed[:1]:
@@ -85,9 +87,10 @@ def solve(setting: Setting, formula: Formula, unknown: sp.Expr) -> Solution:
                     value = green.shorter(formula(green))
                     if value.has(sp.nan, sp.zoo):
                         raise Undecided
-                    if value.has(sp.Integral):
+                    if value.has(sp.Integral) and not is_numerical:
                         _require_gain(value, formula(Green(diffusion)))
                     generic_is_closed.append(True)
+                    is_numerical = is_numerical or value.has(OnInterval)
                     return presented(value, diffusion), green.steps
             with diffusion.cases.attempt():
                 formula(ExaminedGreen(diffusion))

@@ -36,6 +36,8 @@ def integral(
     if lower == upper or integrand == 0:
         return sp.S.Zero
     constant, integrand = integrand.as_independent(variable, as_Add=False)
+    if integrand == 1 and not sp.Tuple(lower, upper).has(sp.oo, -sp.oo):
+        return constant * (upper - lower)
     bound = fresh_symbol("yzuvw", integrand, constant, variable, lower, upper, *taken)
     node = sp.Integral(integrand.xreplace({variable: bound}), (bound, lower, upper))
     is_costly = integrand.has(sp.Integral, sp.Piecewise, sp.Abs, sp.sign, sp.Max, sp.Min, sp.hyper)
@@ -50,6 +52,10 @@ def replaced(node: sp.Basic, changes: Mapping[sp.Basic, sp.Basic]) -> sp.Expr:
         return node.func(*(replaced(part, changes) for part in node.args))
     if node.is_Relational and node.has(AppliedUndef, sp.Integral):
         return node.func(*(side.xreplace(changes) for side in node.args), evaluate=False)
+    if node.is_Relational and any(
+        replaced(side, changes).has(sp.nan, sp.zoo) for side in node.args
+    ):
+        return sp.S(isinstance(node, sp.Ne))  # as in floating point
     if node in changes or not node.has(sp.Piecewise) or not node.has(*changes):
         return node.xreplace(changes)
     if not isinstance(node, sp.Piecewise):

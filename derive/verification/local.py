@@ -10,6 +10,7 @@ from sympy.core.function import AppliedUndef
 
 from derive.symbolic.algebra import Undecided, expand, factor, merge_powers
 from derive.symbolic.fundamental import FundamentalSolution, OnInterval
+from derive.symbolic.identity import is_zero
 from derive.symbolic.integration import value_at
 from derive.symbolic.kinks import LINE, Interval, smooth, truth
 from derive.symbolic.landmarks import switches
@@ -115,6 +116,14 @@ class LocalForms:
                 formula = formula.xreplace({node: sp.S.Zero})
         if not formula.has(Primitive, OnInterval):
             return value_at(formula, self.x, end, inward, self.cases)
+        is_own_open = any(
+            n.sides[0].point == end and n.sides[0].is_open
+            for n in formula.atoms(FundamentalSolution)
+        )
+        if is_own_open:  # the other solution is absent there if its weight, an integral, vanishes
+            weights = {node: at(node, self.x, end) for node in formula.atoms(Primitive)}
+            if is_zero(formula.xreplace(weights)):
+                return sp.S.Zero
         for form in (formula, merge_powers(expand(formula)), merge_powers(factor(formula))):
             value = at(form, self.x, end)
             bare = value.xreplace({node: sp.Dummy() for node in value.atoms(Primitive, OnInterval)})

@@ -9,6 +9,7 @@ from sympy.core.function import AppliedUndef
 
 from derive.symbolic.algebra import Undecided, merge_powers
 from derive.symbolic.asymptotics import limit, tail
+from derive.symbolic.fundamental import OnInterval
 from derive.symbolic.identity import is_zero
 from derive.symbolic.witness import Point, tends_to_zero
 from derive.text.display import plain
@@ -101,6 +102,8 @@ class Proof:
             except Undecided:
                 rest = self.local.substituted(residual.xreplace({node: body}), place)
                 self.used_numbers = True
+                if rest.has(OnInterval):
+                    raise
                 if rest.has(Primitive) or not tends_to_zero(
                     rest, self.x, end, inward, self.cases.point
                 ):
@@ -137,10 +140,25 @@ class Proof:
             return body, end, -int(sp.sign(end))
         return body, end, 1 if self.local.admits(end + _NEAR) else -1
 
+    def _never_ends(self) -> bool:
+        """Whether constants solve the problem without its source, so that no path is lost."""
+        claim = self.claim
+        if not (isinstance(claim.unknown, AppliedUndef) and claim.conditions):
+            return False
+        parts = sp.Tuple(
+            claim.residual, *(c.lhs - c.rhs for c in claim.conditions if c.is_Equality)
+        )
+        one, zero = (
+            parts.replace(claim.unknown.func, lambda *_, c=c: sp.S(c)).doit() for c in (1, 0)
+        )
+        return all(is_zero(a - b) for a, b in zip(one, zero, strict=True))
+
     def _check_divergence(self) -> None:
         """An infinite mean solves no equation; its quadrature form has to diverge."""
         if self.claim.residual.has(sp.oo, -sp.oo) and not self.claim.residual.has(sp.Derivative):
             return  # the value at a point of a function that is verified on its own
+        if self.claim.integral.is_infinite and self._never_ends():
+            return
         undecided = False
         for node in sorted(self.claim.integral.atoms(sp.Integral), key=sp.count_ops):
             variable, *ends = node.limits[0]

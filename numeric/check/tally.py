@@ -174,7 +174,9 @@ class Tally:
             nudges = np.diag(np.where(means == 0, 1e-100, means * 1e-5))
             slopes = [(statistic(means + d) - statistic(means - d)) / (2 * d.sum()) for d in nudges]
             error = float(np.sqrt(np.maximum(slopes @ covariance @ slopes, 0.0)))
-            share = float(np.max(np.nan_to_num(maxima / np.diag(squares))))
+            # A rare value matters only in a column that matters to the error.
+            weights = np.fmin(np.square(slopes) * np.diag(covariance) / error**2, 1)
+            share = float(np.max(np.nan_to_num(weights * maxima / np.diag(squares))))
             value = float(statistic(means))
         return SampleMean(
             value,

@@ -249,6 +249,15 @@ def multiplied_out(f: sp.Expr, x: sp.Symbol, search: Search) -> sp.Expr | None:
     return search.integrate(flat) if flat != f and flat.is_Add else None
 
 
+def exponential_polynomial(f: sp.Expr, x: sp.Symbol, search: Search) -> sp.Expr | None:
+    """Multiplied out before a substitution can turn its powers of x into logarithms."""
+    waves = {node: sp.Dummy() for node in f.atoms(sp.exp) if node.has(x)}
+    if waves and f.xreplace(waves).is_polynomial(x, *waves.values()):
+        is_linear = not any(node.args[0].diff(x).has(x) for node in waves)
+        return multiplied_out(f, x, search) if is_linear else None
+    return None
+
+
 def partial_fractions(f: sp.Expr, x: sp.Symbol, search: Search) -> sp.Expr | None:
     if not f.is_rational_function(x) or expanded_terms(f) > 50 or len(f.free_symbols) > 4:
         return None
@@ -375,6 +384,7 @@ RULES: tuple[Callable[[sp.Expr, sp.Symbol, Search], sp.Expr | None], ...] = (
     partial_fractions,
     over_quadratic,
     reciprocal_argument,
+    exponential_polynomial,
     substitution,
     multiplied_out,
     by_parts,

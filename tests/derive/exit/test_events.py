@@ -172,3 +172,11 @@ def test_ends_that_hold_are_biased_by_under_a_fifth_of_a_percent(problem):
     times = sj.simulate_exit(problem, 0.5, paths=4_000_000, seed=1).time
     exact = sj.evaluate(problem.mean_time(), {"x": 0.5})
     assert abs(times.mean() - exact) < 0.002 * exact + 2 * times.std() / 2000
+
+
+@pytest.mark.parametrize("killing", [None, "x^2"])
+@pytest.mark.parametrize("quantity", [("mean_time",), ("mean_cost", "x^2"), ("hit_probability",)])
+def test_resetting_verifies_with_no_closed_form(killing, quantity):
+    lower = -2 if quantity[1:] else -oo
+    problem = E("x - x^3", lower, 0, resetting=("r", -1), killing=killing)
+    assert getattr(problem, quantity[0])(*quantity[1:]).verify()
