@@ -93,6 +93,7 @@ class Design:
     killing: Shape | None = None  # the rate
     resets: bool = False
     holding: tuple[bool, bool] = (False, False)  # whether a reflecting end is elastic or sticky
+    per_path: tuple[str, ...] = ()  # numbers that each path reads from the array `each.<name>`
 
     @property
     def has_events(self) -> bool:

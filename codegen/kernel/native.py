@@ -1,8 +1,8 @@
-"""Compiles a traced program with numba's code generator, and keeps the machine code on disk.
+"""Compiles a traced program with LLVM, and keeps the machine code on disk.
 
-A cache entry is named by a hash of the program, the processor and the compiler, is written by an
-atomic rename, and starts with a checksum. An entry that cannot be read or written costs one
-compilation and nothing else.
+A cache entry is named by a hash of the program, the processor, the compiler and its options, is
+written by an atomic rename, and starts with a checksum. An entry that cannot be read or written
+costs one compilation and nothing else.
 """
 
 import contextlib
@@ -11,21 +11,31 @@ import hashlib
 import os
 import sys
 import tempfile
+import threading
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import llvmlite.binding as llvm
-import numba
 import numpy as np
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import cpu_target
 
 from codegen.kernel.program import ENTRY, Program
 
 _SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)  # releases the GIL
 _CHECKSUM_BYTES = 32
 MAX_ENTRIES = 2000  # of some tens of kilobytes each
+_OPTIMISATION = 3
+_CODE_OPTIONS: dict[str, Any] = {"opt": 3, "reloc": "default", "codemodel": "jitdefault"}
+
+COMPILING = threading.RLock()
+if hasattr(os, "register_at_fork"):  # a child must not inherit LLVM in mid-compilation
+    os.register_at_fork(
+        before=COMPILING.acquire,
+        after_in_parent=COMPILING.release,
+        after_in_child=COMPILING.release,
+    )
 
 
 def cache_folder() -> Path:
@@ -36,30 +46,43 @@ def cache_folder() -> Path:
     return (Path(base) if base else Path.home() / ".cache") / "sojourn"
 
 
+@cache
+def _processor() -> tuple[str, str, str]:
+    """The system, the processor and its features."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    features = ""
+    with contextlib.suppress(RuntimeError):  # LLVM cannot tell on every system
+        features = llvm.get_host_cpu_features().flatten()
+    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+
+
+def _machine() -> Any:
+    triple, cpu, features = _processor()
+    target = llvm.Target.from_triple(triple)
+    return target.create_target_machine(cpu, features, jit=True, **_CODE_OPTIONS)
+
+
 def has_wide_registers() -> bool:
     """Whether the code is for AVX-512, which has four times the register space of AVX2."""
-    with global_compiler_lock:
-        return "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2]
+    with COMPILING:
+        return "+avx512f" in _processor()[2]
 
 
 def _checksum(name: str, payload: bytes) -> bytes:
     return hashlib.sha256(name.encode() + payload).digest()
 
 
-def _read(name: str) -> tuple[bytes, bytes] | None:
+def _read(name: str) -> bytes | None:
     try:
         stored = (cache_folder() / f"{name}.kernel").read_bytes()
     except (OSError, RuntimeError):  # RuntimeError: there is no home folder
         return None
     checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-    if checksum != _checksum(name, payload):
-        return None
-    split = 8 + int.from_bytes(payload[:8], "little")
-    return payload[8:split], payload[split:]
+    return payload if checksum == _checksum(name, payload) else None
 
 
-def _write(name: str, machine_code: bytes, bitcode: bytes) -> None:
-    payload = len(machine_code).to_bytes(8, "little") + machine_code + bitcode
+def _write(name: str, payload: bytes) -> None:
     with contextlib.suppress(OSError, RuntimeError):
         folder = cache_folder()
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -79,18 +102,18 @@ class Native:
     def __init__(self, program: Program) -> None:
         self._numbers, self._words = tuple(program.numbers), tuple(program.words)
         source = program.source()
-        with global_compiler_lock:
-            generator = cpu_target.target_context.codegen()
-            identity = repr((source, generator.magic_tuple(), numba.__version__))
+        with COMPILING:
+            versions = llvmlite.__version__, llvm.llvm_version_info
+            identity = repr((source, _processor(), versions, _CODE_OPTIONS, _OPTIMISATION))
             name = f"sojourn_{hashlib.sha256(identity.encode()).hexdigest()[:40]}"
-            stored = _read(name)
-            self.from_cache = stored is not None
-            if stored is not None:
-                self._library = generator.unserialize_library((name, "object", stored))
-            else:
-                self._library = _compile(generator, name, source)
-                _write(name, *self._library.serialize_using_object_code()[2])
-            self._function = _SIGNATURE(self._library.get_pointer_to_function(name))
+            code = _read(name)
+            self.from_cache = code is not None
+            if code is None:
+                _write(name, code := _compile(source))
+            self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+            self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+            self._engine.finalize_object()
+            self._function = _SIGNATURE(self._engine.get_function_address(ENTRY))
 
     def __call__(self, inputs: Mapping[str, Any]) -> None:
         """Run. Arrays are passed by address, so they must be contiguous, of 8-byte items."""
@@ -99,17 +122,13 @@ class Native:
         self._function(numbers.ctypes.data, words.ctypes.data)
 
 
-def _compile(generator: Any, name: str, source: str) -> Any:
-    library = generator.create_library(name)
-    library.enable_object_caching()
-    blank = library.create_ir_module(name)
-    module = llvm.parse_assembly(source)
-    module.name, module.triple, module.data_layout = name, blank.triple, blank.data_layout
-    module.get_function(ENTRY).name = name
+def _compile(source: str) -> bytes:
+    machine, module = _machine(), llvm.parse_assembly(source)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
-    library.add_llvm_module(module)
-    library.finalize()
-    return library
+    passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(_OPTIMISATION))
+    passes.getModulePassManager().run(module, passes)
+    return bytes(machine.emit_object(module))
 
 
 def _as_word(value: Any) -> int:

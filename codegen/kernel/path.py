@@ -39,6 +39,10 @@ class Path(Program):
         """The time. The clock counts from the start, to keep its precision."""
         return self.number("t0") + self["elapsed"]
 
+    def number(self, name: str) -> Lanes:
+        """A double given at run time, for all paths or for this one."""
+        return self[f"own.{name}"] if name in self.design.per_path else super().number(name)
+
     def finish(self, status: Operand) -> None:
         """End the path in the active lanes."""
         self["status"] = status
@@ -92,7 +96,14 @@ class Path(Program):
         first, *others = self.clipped(x)
         return [self.mirrored(first, t, Kind.REFLECTING, Kind.SINGULAR, Kind.NATURAL), *others]
 
+    def _defined(self, t: Lanes) -> Lanes:
+        """A model may be undefined at the very start or end of its span, as a bridge is."""
+        if not self.design.timetabled:
+            return t
+        return t.at_least(self.number("timetable.first")).at_most(self.number("timetable.last"))
+
     def _drift(self, x: Vector, t: Lanes) -> Vector:
+        t = self._defined(t)
         x = self._inside(x, t)
         # The model says nothing of the drift beyond an absorbing end, where it may have a pole.
         for side, _, _ in self.sides(Kind.ABSORBING):
@@ -100,6 +111,7 @@ class Path(Program):
         return [self.formula(shape, x, t) for shape in self.design.drift]
 
     def _noise(self, j: int, x: Vector, t: Lanes) -> Column:
+        t = self._defined(t)
         inside = self._inside(x, t)
         walls = self.sides(Kind.ABSORBING, Kind.REFLECTING) if self.field.multiplicative else []
         if not walls:

@@ -2,14 +2,13 @@
 
 import math
 import operator
-import threading
 from collections.abc import Callable
 from functools import lru_cache, reduce
 
 from codegen.kernel import ends, events
 from codegen.kernel.design import Design, Kind, Status, Step
 from codegen.kernel.lanes import WIDEST, WIDTH, Lanes
-from codegen.kernel.native import Native, has_wide_registers
+from codegen.kernel.native import COMPILING, Native, has_wide_registers
 from codegen.kernel.pace import next_step
 from codegen.kernel.path import Path
 from codegen.kernel.schemes import SCHEMES, Column, Start, Vector, euler
@@ -17,12 +16,11 @@ from codegen.kernel.schemes import SCHEMES, Column, Start, Vector, euler
 _LANDING_SLACK = 1 + 1e-6  # a step stretches this much to land on a stop, leaving no sliver
 _BATCH = 8  # steps between refills of the lanes, whose Gaussians are made together
 _BARE_BATCH = 32  # where paths end together, no lane waits for a refill
-_COMPILING = threading.Lock()
 
 
 def kernel_for(design: Design) -> Native:
     """The compiled kernel of a design, from memory, from disk or afresh."""
-    with _COMPILING:
+    with COMPILING:
         return _kernel_for(design)
 
 
@@ -48,7 +46,10 @@ def _kernel_for(design: Design) -> Native:
 
 
 def _begin(path: Path) -> None:
-    path.random.seed(path.word("first") + path["row"])
+    index = path.word("first") + path["row"]
+    for name in path.design.per_path:
+        path[f"own.{name}"] = path.load(f"each.{name}", index)
+    path.random.seed(path.number("index").to_word() if path.design.per_path else index)
     for i in range(path.size):
         path[f"x.{i}"] = path.number(f"x0.{i}")
     path["elapsed"] = path["steps"] = path["stop"] = path["status"] = 0.0
@@ -163,6 +164,7 @@ def _advance(path: Path, start: Start, uniform: Lanes | None) -> None:
         path[f"x.{i}"] = value
     path["h"] = start.h
     if path.size == 1 and len(start.normals) == 1:
+        path["kick"] = start.noise[0][0] * start.h.sqrt() * start.normals[0]
         noise = abs(start.noise[0][0])
         step = Step(start.t, start.h, start.x[0], path.x, noise, *[path.constant(0.0)] * 2)
         _meet_ends(path, step, uniform)

@@ -41,6 +41,7 @@ class Model:
 
     def __init__(self, sde: SDE, values: Mapping[str, sp.Expr], t0: float = 0.0) -> None:
         self.sde, self.t0 = sde, t0
+        self.opening = t0  # the time at which the model is looked at, unless it is singular then
         self.variables = (*sde.states, sde.time)
         names = {variable.name for variable in self.variables}
         self.values = {name: value for name, value in values.items() if name not in names}
@@ -83,11 +84,11 @@ class Model:
 
     def drift(self, x: Any, t: Any = None) -> np.ndarray:
         """The drift of a scalar model, by default at the start."""
-        return self.function(self.sde.drift)(x, self.t0 if t is None else t)
+        return self.function(self.sde.drift)(x, self.opening if t is None else t)
 
     def noise(self, x: Any, t: Any = None) -> np.ndarray:
         """The size of the noise of a scalar model, by default at the start."""
-        return np.abs(self.function(self.sde.noise)(x, self.t0 if t is None else t))
+        return np.abs(self.function(self.sde.noise)(x, self.opening if t is None else t))
 
     def is_defined(self, x: float) -> bool:
         """Whether drift and noise are finite at a point, at the start."""

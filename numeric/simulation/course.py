@@ -27,6 +27,7 @@ from numeric.simulation.scales import FINENESS
 from numeric.simulation.settings import Settings
 from numeric.simulation.timetable import Pulses, timetable
 
+_SOON = 0.01  # of the span
 _ZONE_STEPS = 4  # steps near a singular end, for each dt
 
 
@@ -62,6 +63,7 @@ class Course:
         self._steady &= not self.clocks.killing.has(model.sde.time)
         if math.isinf(x0):
             self.x0 = self._enter_from_infinity(given)
+        self._pass_singular_opening(given)
         self.ends = self._classify(given, fixed_steps)
         self.start_status = self._status_at_start()
 
@@ -102,6 +104,18 @@ class Course:
                 "Give a finite start."
             )
         return far.no_time
+
+    def _pass_singular_opening(self, given: list[End]) -> None:
+        """A model that is 0/0 at its first instant, or integrable there, is surveyed just after."""
+        model, x = self.model, self.x0
+        if model.is_homogeneous or model.is_defined(x) or any(x == end.position for end in given):
+            return
+        soon = _SOON * (self.span if math.isfinite(self.span) else 1.0)
+        gaps = soon * np.array([1, 1e-9])
+        moved = np.abs(model.drift(x, model.t0 + gaps)) * gaps
+        spread = model.noise(x, model.t0 + gaps) ** 2 * gaps
+        if all(part[1] <= part[0] / 4 for part in (moved, spread)):
+            model.opening = model.t0 + soon
 
     def _classify(self, given: list[End], fixed_steps: bool) -> list[End]:
         model, x0 = self.model, self.x0

@@ -68,7 +68,7 @@ def suspect_points(
 
 def power_laws(model: Model, point: float, inwards: int, length: float, span: float) -> PowerLaws:
     """Near a point, over the first `span` of time."""
-    times = model.t0 + span * np.linspace(0, 1, 1 if model.is_homogeneous else _PROBED_TIMES)
+    times = model.opening + span * np.linspace(0, 1, 1 if model.is_homogeneous else _PROBED_TIMES)
     return PowerLaws.at(model, point, inwards, length, times)
 
 

@@ -53,16 +53,20 @@ def report(job: Job, settings: Settings, arrays: dict[str, np.ndarray]) -> dict[
     }
 
 
+def require_good_rates(arrays: dict[str, np.ndarray]) -> None:
+    if (bad := arrays["status"][:, 0] == Status.BAD_RATE).any():
+        raise InputError(
+            f"The killing rate is negative or undefined near {arrays['final'][bad][0, 0]:.4g}. "
+            "Give a rate that is 0 or more between the ends."
+        )
+
+
 def exits(
     ends: Sequence[End], span: float, arrays: dict[str, np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The time and the side of each path's exit. One that never leaves lasts the whole span."""
     status, time = arrays["status"][:, 0], arrays["elapsed"][:, 0].copy()
-    if (bad := status == Status.BAD_RATE).any():
-        raise InputError(
-            f"The killing rate is negative or undefined near {arrays['final'][bad][0, 0]:.4g}. "
-            "Give a rate that is 0 or more between the ends."
-        )
+    require_good_rates(arrays)
     side = np.zeros(len(status), dtype=int)
     for end in ends:
         here = (status == -end.inwards) | (status == -2 * end.inwards)

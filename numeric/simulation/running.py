@@ -5,6 +5,7 @@ import math
 import os
 import sys
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Generator
 from concurrent import futures
@@ -16,15 +17,16 @@ from tqdm import tqdm
 
 from codegen.kernel.design import Status
 from codegen.kernel.lanes import WIDEST, WIDTH
-from derive.errors import InputError, ModelError, SojournError
+from derive.errors import InputError, ModelError, SojournError, SojournWarning
 from numeric.simulation.job import Job
-from numeric.simulation.settings import Settings
+from numeric.simulation.settings import Settings, count_threads
 
 T = TypeVar("T")
 
 _CHUNK_SECONDS = 0.1
 _CHUNK_BYTES = 2**23
 _POLL_SECONDS = 0.1
+_IDLE_SECONDS = 2.0  # between looks at a cluster that returns nothing
 _QUIET_SECONDS = 2.0  # before a progress bar appears unasked
 
 
@@ -46,6 +48,28 @@ def _progress_bar(settings: Settings) -> tqdm:
     )
 
 
+class _Cluster:
+    """Notices a Dask cluster that could never finish the work."""
+
+    def __init__(self, executor: Any) -> None:
+        self.client = executor if hasattr(executor, "nthreads") else None
+        self.last_seen, self.has_warned = time.monotonic(), False
+
+    def watch(self) -> None:
+        if self.client is None or time.monotonic() - self.last_seen < _IDLE_SECONDS:
+            return
+        if count_threads(self.client):
+            self.last_seen = time.monotonic()
+        elif not self.has_warned:  # workers may yet come, as from a queue
+            self.has_warned = True
+            warnings.warn(
+                "The Dask scheduler has no workers, so the paths are waiting. Start a worker, or "
+                "interrupt and run without the executor.",
+                SojournWarning,
+                stacklevel=2,
+            )
+
+
 def in_chunks(
     task: Callable[[int, int, np.ndarray], T], settings: Settings, row_bytes: int, unit: int = WIDTH
 ) -> Generator[tuple[int, T], None, None]:
@@ -57,7 +81,7 @@ def in_chunks(
     executor = settings.executor or futures.ThreadPoolExecutor(settings.workers)
     if hasattr(executor, "get_executor"):  # a Dask Client, which reruns what a lost worker held
         executor = executor.get_executor(pure=False)
-    interrupt = np.zeros(1, np.int64)
+    cluster, interrupt = _Cluster(settings.executor), np.zeros(1, np.int64)
     pending: deque[tuple[int, int, futures.Future[tuple[T, float]]]] = deque()
     submitted, size = 0, float(unit)
     try:
@@ -67,12 +91,16 @@ def in_chunks(
                     count = _next_count(
                         settings, submitted, min(size, _CHUNK_BYTES / row_bytes), unit
                     )
-                    future = executor.submit(_timed, task, submitted, count, interrupt)
+                    try:
+                        future = executor.submit(_timed, task, submitted, count, interrupt)
+                    except RuntimeError as error:  # as from one that has been shut down
+                        raise futures.BrokenExecutor(str(error)) from error
                     pending.append((submitted, count, future))
                     submitted += count
                 first, count, future = pending[0]
                 while not (future.done() or futures.wait([future], _POLL_SECONDS).done):
                     bar.update(0)
+                    cluster.watch()
                 value, seconds = future.result()
                 pending.popleft()
                 size = count * min(_CHUNK_SECONDS / max(seconds, 1e-6), 256)
@@ -102,12 +130,19 @@ def _next_count(settings: Settings, submitted: int, size: float, unit: int) -> i
 
 
 def _memory() -> float:
-    """The bytes of memory of this machine, or of its container."""
+    """The bytes of memory that this machine, its container and this process's limit allow."""
     sizes = []
     with contextlib.suppress(AttributeError, ValueError, OSError):
         sizes.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     with contextlib.suppress(ValueError, OSError):
         sizes.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    with contextlib.suppress(ImportError, ValueError, OSError):
+        import resource
+
+        limits = (
+            resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)
+        )
+        sizes += [limit for limit in limits if limit > 0]
     return min(sizes, default=2.0**35)
 
 
@@ -126,7 +161,13 @@ def collect(job: Job, settings: Settings) -> dict[str, np.ndarray]:
     width = sum(job.columns.values())
     require_room(settings.paths, width)
     job.compile()
-    arrays = {name: np.empty((settings.paths, n)) for name, n in job.columns.items()}
+    try:
+        arrays = {name: np.empty((settings.paths, n)) for name, n in job.columns.items()}
+    except MemoryError:
+        raise InputError(
+            f"The results would take {8e-9 * settings.paths * width:,.1f} GB, more than is free. "
+            "Ask for fewer paths or saved times; check stores no paths."
+        ) from None
     with contextlib.closing(in_chunks(job, settings, 8 * width)) as chunks:
         for first, chunk in chunks:
             done = first + len(chunk["status"])

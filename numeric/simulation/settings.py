@@ -40,6 +40,15 @@ def _cores() -> int:
     return os.cpu_count() or 1
 
 
+def count_threads(client: Any) -> int:
+    """Of all the workers of a Dask Client."""
+    if getattr(client, "status", "running") in ("closing", "closed"):
+        raise InputError(
+            "The Dask Client is closed. Open a new one, and pass that as the executor."
+        )
+    return sum(client.nthreads().values())
+
+
 def _read_seed(seed: Any) -> int:
     if seed is None:
         seed = np.random.default_rng()
@@ -83,8 +92,9 @@ class Settings:
                 f"Cannot use a {type(executor).__name__} as the executor. "
                 "Give a concurrent.futures executor or a Dask Client."
             )
-        if workers is None and hasattr(executor, "nthreads"):
-            workers = min(sum(executor.nthreads().values()), MAX_WORKERS) or None
+        if hasattr(executor, "nthreads"):
+            threads = count_threads(executor)
+            workers = (min(threads, MAX_WORKERS) or None) if workers is None else workers
         if workers is None:
             workers = getattr(executor, "_max_workers", None) or _cores()
         return cls(
@@ -97,3 +107,8 @@ class Settings:
             progress=progress,
             chunk_size=None if chunk_size is None else whole_number(chunk_size, "chunk_size"),
         )
+
+
+def is_list(value: Any) -> bool:
+    """Whether a value is several values."""
+    return isinstance(value, list | tuple | range) or bool(getattr(value, "shape", ()))

@@ -5,22 +5,24 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from codegen.kernel.design import Status
+from derive.core.boundary import SIDES
 from derive.errors import InputError
 from derive.exit import Exit
 from derive.sde import SDE
-from derive.text.expressions import ExprLike, Values, as_float
+from derive.text.expressions import ExprLike, Values, as_expr, as_float
 from numeric.model.parameters import read_parameters
 from numeric.simulation.samples import ExitSample, LastZeroSample, PathSample
-from numeric.simulation.settings import DEFAULT_PATHS, Settings, whole_number
+from numeric.simulation.settings import DEFAULT_PATHS, Settings, is_list, whole_number
 
 _MAX_PLANNED_STEPS = 1e13  # beyond this, rounding spoils the clock
 
 
 def simulate(
-    sde: SDE,
-    x0: ExprLike,
+    sde: SDE | Exit,
+    x0: Any,
     t_span: Sequence[ExprLike],
     *,
     save_at: Any = None,
@@ -34,51 +36,106 @@ def simulate(
     progress: bool | None = None,
     chunk_size: int | None = None,
 ) -> PathSample:
-    """Paths of an SDE, or of a system, from `x0` over `t_span = (start, stop)`.
+    """Paths of an SDE or of a system, free or between walls.
 
-    `.final` has a value a path, and `.x` is paths × the times `.t` in `save_at` (by default the
-    last time alone); a system adds an axis for its components. Without `dt`, steps follow the
-    model's scales. `method` is "heun" (weak order 2), "euler" or "milstein"; all converge to the
-    Itô solution. Path i depends on `seed` and i, not on `workers`, `executor` or `chunk_size`.
+    Parameters
+    ----------
+    sde : SDE or Exit
+        With an Exit, paths keep to its ends. One that is absorbed stays where it left, and one that
+        is killed is NaN from then on.
+    x0 : number, text or array
+        The start, or one for each path. A system takes one for each component, or a NumPy array
+        of paths × components.
+    t_span : (start, stop)
+        The span of time.
+    save_at : array, optional
+        Increasing times at which the state is kept; by default the last alone.
+    params : dict, optional
+        A value for each parameter, or an array with one for each path.
+    dt : float, optional
+        The step. Without it, steps follow the model's scales.
+    paths : int
+        How many, unless arrays say so.
+    seed : int or Generator, optional
+        Path i depends on it and on i, and not on `workers`, `executor` or `chunk_size`.
+    method : {"heun", "euler", "milstein"}
+        All converge to the Itô solution; Heun's has weak order 2.
+    workers : int, optional
+        Threads; by default one for each core.
+    executor : Executor or Dask Client, optional
+        Where to run.
+    progress : bool, optional
+        Whether to show a bar; by default after two seconds, in a terminal or notebook.
+    chunk_size : int, optional
+        Paths in one task.
 
+    Returns
+    -------
+    PathSample
+        `.final` has a value a path, and `.x` is paths × the times `.t`. A system adds an axis.
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> sample = sj.simulate(sj.SDE("-x"), 1, (0, 2), save_at=[0, 1, 2], dt=0.01, seed=1)
     >>> sample.x.shape, sample.x.mean(axis=0).round(1)
     ((10000, 3), array([1. , 0.4, 0.1]))
     """
     from codegen.kernel.observers import Saving
-    from numeric.simulation import course, kernel_model, outcomes, running, systems
+    from numeric.simulation import course, kernel_model, outcomes, populations, running, systems
 
-    require_kind(sde, SDE, "simulate")
-    settings = Settings.read(dt, paths, seed, method, workers, executor, progress, chunk_size)
-    values = read_parameters(sde, params)
-    t0, t1 = _read_span(t_span, values, settings.dt)
-    start = _read_start(sde, x0, values)
+    problem, walls = sde, sde if isinstance(sde, Exit) else None
+    model: Any = sde.sde if isinstance(sde, Exit) else sde
+    require_kind(model, SDE, "simulate")
+    population = populations.Population(_components(model, x0), params, paths)
+    settings = Settings.read(
+        dt, population.paths, seed, method, workers, executor, progress, chunk_size
+    )
+    values = read_parameters(problem, population.values(0)[1])
+    shared = {name: value for name, value in values.items() if name not in population.columns}
+    t0, t1 = _read_span(t_span, shared, settings.dt)
     running.require_room(settings.paths, len(save_at) if is_list(save_at) else 1)
-    times = np.array([t1]) if save_at is None else _read_times(save_at, t0, t1, values)
+    times = np.array([t1]) if save_at is None else _read_times(save_at, t0, t1, shared)
     skipped = int(times[0] == t0)
     stops = np.union1d(times[skipped:], t1) - t0
-    outputs = {"saved": len(times) * len(start)}
-    ready = kernel_model.KernelModel(sde, values, t0)
-    if sde.is_system:
-        job = systems.system_job(ready, start, stops, settings, [Saving()], outputs)
-    else:
-        free = course.Course(ready, start[0], span=t1 - t0, fixed_steps=dt is not None)
-        job = free.job(settings, [Saving()], outputs=outputs, stops=stops)
-    arrays = running.collect(job.given(skipped=skipped), settings)
-    fields = outcomes.report(job, settings, arrays)
+    outputs = {"saved": len(times) * len(model.states)}
+
+    def survey(given: list[Any], params: Values | None) -> populations.Plan:
+        values = read_parameters(problem, params)
+        start, ready = (
+            _read_start(model, given, values),
+            kernel_model.KernelModel(model, values, t0),
+        )
+        if model.is_system:
+            job = systems.system_job(ready, start, stops, settings, [Saving()], outputs)
+        else:
+            ends, events = (walls.ends, walls.events) if walls else (None, None)
+            free = course.Course(
+                ready, start[0], ends, span=t1 - t0, fixed_steps=dt is not None, events=events
+            )
+            job = free.job(settings, [Saving()], outputs=outputs, stops=stops)
+        return populations.Plan(job.given(skipped=skipped), _formulas(ready, given, walls))
+
+    groups = population.groups(survey)
+    arrays = populations.collect(groups, settings)
+    fields = outcomes.report(groups[0].plan.job, settings, arrays)
+    outcomes.require_good_rates(arrays)
     x, final = arrays["saved"].reshape(settings.paths, len(times), -1), arrays["final"]
-    x[:, :skipped] = start
-    final[arrays["status"][:, 0] == Status.STEP_LIMIT] = math.nan
-    if not sde.is_system:
+    for rows, plan in groups:
+        for i in range(len(model.states)):
+            x[rows, :skipped, i] = np.reshape(
+                plan.job.inputs.get(f"each.x0.{i}", plan.job.inputs[f"x0.{i}"]), (-1, 1)
+            )
+    final[arrays["status"][:, 0] >= Status.STEP_LIMIT] = math.nan
+    if not model.is_system:
         x, final = x[..., 0], final[:, 0]
-    names = tuple(symbol.name for symbol in ready.variables)
+    names = tuple(symbol.name for symbol in (*model.states, model.time))
     return PathSample(t=times, x=x, final=final, names=names, **fields)
 
 
 def simulate_exit(
     exit: Exit,
-    x0: ExprLike,
+    x0: Any,
     *,
     t_max: ExprLike = None,
     max_steps: int | None = None,
@@ -104,24 +161,34 @@ def simulate_exit(
     >>> print(f"{sample.time.mean():.0f}", set(sample.side.tolist()))
     4 {1}
     """
-    from numeric.simulation import course, kernel_model, outcomes, running
+    from numeric.simulation import course, kernel_model, outcomes, populations
 
     require_kind(exit, Exit, "simulate_exit")
     exit.sde.require_scalar("simulate_exit")
-    settings = Settings.read(dt, paths, seed, method, workers, executor, progress, chunk_size)
-    values = read_parameters(exit, params)
-    interval = course.Course(
-        kernel_model.KernelModel(exit.sde, values),
-        as_float(x0, "the start", values),
-        exit.ends,
-        span=read_time_limit(t_max, values),
-        events=exit.events,
+    population = populations.Population([x0], params, paths)
+    settings = Settings.read(
+        dt, population.paths, seed, method, workers, executor, progress, chunk_size
     )
     limit = None if max_steps is None else whole_number(max_steps, "max_steps")
-    job = interval.job(settings, max_steps=limit)
-    arrays = running.collect(job, settings)
-    fields = outcomes.report(job, settings, arrays)
-    time, side = outcomes.exits(interval.ends, interval.span, arrays)
+
+    def survey(start: list[Any], params: Values | None) -> populations.Plan:
+        values = read_parameters(exit, params)
+        ready, x0 = (
+            kernel_model.KernelModel(exit.sde, values),
+            as_float(start[0], "the start", values),
+        )
+        span = read_time_limit(t_max, values)
+        interval = course.Course(ready, x0, exit.ends, span=span, events=exit.events)
+        job = interval.job(settings, max_steps=limit)
+        return populations.Plan(job, _formulas(ready, start, exit), interval.ends)
+
+    groups = population.groups(survey)
+    arrays = populations.collect(groups, settings)
+    fields = outcomes.report(groups[0].plan.job, settings, arrays)
+    time, side = np.empty(settings.paths), np.empty(settings.paths, dtype=int)
+    for rows, (job, _, ends) in groups:
+        own = {name: array[rows] for name, array in arrays.items()}
+        time[rows], side[rows] = outcomes.exits(ends, job.inputs["first stop"], own)
     killed = arrays["status"][:, 0] == Status.KILLED
     return ExitSample(time=time, side=side, final=arrays["final"][:, 0], killed=killed, **fields)
 
@@ -195,11 +262,6 @@ def read_time_limit(t_max: ExprLike, values: Mapping[str, Any]) -> float:
     return limit
 
 
-def is_list(value: Any) -> bool:
-    """Whether a value is several values."""
-    return isinstance(value, list | tuple | range) or bool(getattr(value, "shape", ()))
-
-
 def _read_span(t_span: Any, values: Mapping[str, Any], dt: float | None) -> tuple[float, float]:
     if not is_list(t_span) or len(t_span) != 2:
         raise InputError("t_span must be two times. Write, for example, (0, 10).")
@@ -209,6 +271,27 @@ def _read_span(t_span: Any, values: Mapping[str, Any], dt: float | None) -> tupl
     if dt is not None and (t1 - t0) / dt > _MAX_PLANNED_STEPS:
         raise InputError(f"Each path would take {(t1 - t0) / dt:.1e} steps. Give a longer dt.")
     return t0, t1
+
+
+def _components(sde: SDE, x0: Any) -> list[Any]:
+    """An entry for each component. A table has a row for each path."""
+    if not sde.is_system:
+        return list(x0) if isinstance(x0, list | tuple) and len(x0) == 1 else [x0]
+    if isinstance(x0, np.ndarray) and x0.ndim == 2:
+        return list(x0.T)
+    return list(x0) if is_list(x0) else [x0]
+
+
+def _formulas(model: Any, start: list[Any], exit: Exit | None) -> dict[str, Any]:
+    """The kernel's inputs that are plain functions of the parameters."""
+    found = {f"number.{i}": number for i, number in enumerate(model.formulas.numbers)}
+    found |= {f"x0.{i}": as_expr(value, "the start") for i, value in enumerate(start)}
+    if exit is not None:
+        found["reset rate"], found["reset point"] = exit.resetting or (sp.S.Zero, sp.S.Zero)
+        for name, end in zip(SIDES, exit.ends, strict=True):
+            found[name] = end.point
+            found |= {f"{name}.{'rate' if end.lets_out else 'length'}": p for p in end.parts[1:]}
+    return {name: formula for name, formula in found.items() if not formula.has(model.sde.time)}
 
 
 def _read_start(sde: SDE, x0: Any, values: Mapping[str, Any]) -> list[float]:

@@ -9,15 +9,21 @@ import sympy as sp
 
 from codegen.functions.function import vectorize
 from codegen.functions.zero_search import ladder, sign_changes
+from derive.symbolic.landmarks import Irregularity, vanishing_factors
+from derive.symbolic.landmarks import landmarks as irregular_parts
 from derive.text.expressions import substitute
 from numeric.model import landmarks
 from numeric.model.coefficients import Model
+from numeric.simulation.scales import FINENESS
 
 MAX_TIMES = 100_000
 _SAMPLES = 2**14  # of a switch, in each stretch of time
 _WINDOW = 32  # ordinary steps either side of an event, in which a pulse is looked for
 _CELL_ERROR = 4e-6  # the trapezium rule's, as a share of a pulse's area
 _EVENTS_AT_ONCE = 128
+_MAX_POLES = 100
+_POLE_SHARE, _POLE_HASTE = 0.04, 8  # tuned: the integral of 1/√t is then right to 5e-4
+_NEAREST_TO_ZERO = 1e-30  # in steps; what is left of t^-0.9 is 0.1%
 _NEAR_AN_END = 8.0 ** np.arange(-9, 0)
 _PROBES = np.r_[0, _NEAR_AN_END, 0.25, 0.5, 0.75, 1 - _NEAR_AN_END[::-1], 1]
 _WEIGHTS = np.trapezoid(np.eye(len(_PROBES)), _PROBES)
@@ -52,13 +58,49 @@ def timetable(
         cuts, resolved_until = _around(events, pulses, t0, dt)
         times += cuts
         complete_until = min(complete_until, resolved_until)
+    poles = _poles(timed, time, t0, span, dt)
+    times += [_towards(pole, t0, dt, span, pulses) for pole in poles]
     table = np.unique(np.concatenate(times))
+    first, last = (
+        edge + way * _pole_margin(edge, t0, dt) if edge in poles else -way * math.inf
+        for edge, way in ((0.0, 1), (span, -1))
+    )
     if not table.size:
         return {}
     return {
         "timetable": np.append(table[(table > 0) & (table < span)], math.inf),
         "timetable.end": complete_until,
+        "timetable.first": t0 + first,
+        "timetable.last": t0 + last,
     }
+
+
+def _poles(timed: sp.Tuple, time: sp.Symbol, t0: float, span: float, dt: float) -> list[float]:
+    """The times since t0 at which a formula is singular. One beside an end is on that end."""
+    parts = irregular_parts(timed, time, Irregularity.SINGULAR)
+    own = {f for part in parts for f in vanishing_factors(part) if f.free_symbols == {time}}
+    found = {
+        float(z) - t0
+        for f in own
+        for z in landmarks.zeros_of(f, t0, length=min(span, dt / FINENESS))
+    }
+    for edge in (0.0, span) if math.isfinite(span) else (0.0,):
+        found = {edge if abs(z - edge) <= _margin(np.array(edge), t0, dt) else z for z in found}
+    return sorted(z for z in found if 0 <= z <= span)[:_MAX_POLES]
+
+
+def _pole_margin(pole: float, t0: float, dt: float) -> float:
+    return 1e-13 * (abs(pole) + abs(t0)) or _NEAREST_TO_ZERO * dt
+
+
+def _towards(pole: float, t0: float, dt: float, span: float, pulses: Pulses | None) -> np.ndarray:
+    """Steps that shrink in proportion to the time from a pole, and more quickly close to it."""
+    share, margin = _POLE_SHARE * (pulses.refinement if pulses else 1), _pole_margin(pole, t0, dt)
+    gaps = [min(dt / _POLE_SHARE, span)]
+    while gaps[-1] > margin:
+        nearness = min(1 + math.log(gaps[0] / gaps[-1]) / 4, _POLE_HASTE)
+        gaps.append(max(gaps[-1] * (1 - share * nearness), margin))
+    return np.r_[pole - np.array(gaps), pole + np.array(gaps)]
 
 
 def _around(

@@ -12,7 +12,7 @@ from codegen.kernel.level_observers import MAX_JUMPS
 from derive.errors import InputError
 from derive.text.expressions import as_float
 from numeric.simulation.course import Course
-from numeric.simulation.simulators import is_list
+from numeric.simulation.settings import is_list
 from numeric.threshold.jumps import jumps_near
 
 MAX_LEVELS = 100_000

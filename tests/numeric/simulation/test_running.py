@@ -129,8 +129,8 @@ def test_ctrl_c_stops_paths_in_mid_run():
             process.kill()
 
 
-def test_importing_the_simulators_does_not_load_numba():
-    script = "import sys, sojourn as sj; sj.simulate, sj.check; sys.exit('numba' in sys.modules)"
+def test_importing_the_simulators_does_not_load_llvm():
+    script = "import sys, sojourn as sj; sj.simulate, sj.check; sys.exit('llvmlite' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
 
@@ -138,3 +138,45 @@ def test_results_are_plain_arrays():
     sample = sj.simulate_exit(BROWNIAN, 0.5, paths=7)
     assert sample.time.shape == sample.side.shape == (7,)
     assert np.issubdtype(sample.side.dtype, np.integer)
+
+
+def test_a_closed_client_and_a_scheduler_with_no_workers():
+    distributed = pytest.importorskip("distributed")
+    options = {"n_workers": 0, "processes": False, "dashboard_address": None}
+    with (
+        distributed.LocalCluster(**options) as cluster,
+        distributed.Client(cluster) as client,
+        pytest.raises(sj.SojournWarning, match="no workers"),
+    ):
+        sj.simulate(sj.SDE(0), 0, (0, 1), executor=client)
+    with pytest.raises(sj.InputError, match="closed"):
+        sj.simulate(sj.SDE(0), 0, (0, 1), executor=client)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks, and limits memory")
+def test_a_fork_during_compilation_and_a_limit_on_memory(tmp_path):
+    script = """
+import os, resource, signal, threading, sojourn as sj
+from codegen.kernel import native
+run = lambda drift, **options: sj.simulate(sj.SDE(drift), 0, (0, 1), dt=0.5, **options)
+run("-x")
+compiling, original = threading.Event(), native._compile
+native._compile = lambda source: compiling.set() or original(source)
+threading.Thread(target=run, args=["sin(x)"]).start()
+compiling.wait()
+if os.fork() == 0:
+    signal.alarm(60)
+    run("cos(x)")
+    os._exit(0)
+assert os.wait()[1] == 0
+resource.setrlimit(resource.RLIMIT_AS, (4 << 30, 4 << 30))
+try:
+    run("-x", paths=10**8)
+except sj.InputError as error:
+    print(error)
+"""
+    environment = os.environ | {"SOJOURN_CACHE_DIR": str(tmp_path)}
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, env=environment
+    )
+    assert "fewer paths" in done.stdout, done.stderr
