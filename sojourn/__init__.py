@@ -35,6 +35,7 @@ from derive.text.parser import parse
 from derive.threshold import ExcursionLaw, LocalTimeLaw, Threshold
 from numeric.check.checking import check
 from numeric.check.conjecture import conjecture
+from numeric.check.milestones.simulator import RareExit, simulate_rare
 from numeric.inference.fit import Fit, fit
 from numeric.inference.goodness import Goodness, goodness_of_fit
 from numeric.inference.infer import Inference, infer
@@ -75,6 +76,7 @@ __all__ = [
     "PathSums",
     "Paths",
     "Pitchfork",
+    "RareExit",
     "Reflecting",
     "RegimeWarning",
     "Result",
@@ -108,6 +110,7 @@ __all__ = [
     "simulate_final_passage",
     "simulate_last_zero",
     "simulate_local_time",
+    "simulate_rare",
     "simulate_threshold",
     "t",
     "x",

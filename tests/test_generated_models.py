@@ -9,7 +9,7 @@ from tests.zoo.case import SPELLINGS
 from tests.zoo.questions import questions
 
 TOLERANCE = 1e-8  # that of the plain solver
-QUICK_SEEDS = (1, 5, 7, 8, 12)
+QUICK_SEEDS = (1, 5, 8, 12, 166)
 SOAK_SEEDS = range(20 * len(FAMILIES))
 
 

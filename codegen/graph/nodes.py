@@ -71,7 +71,13 @@ def walk(*roots: Node, into_integrals: bool = True) -> Iterator[Node]:
 
 
 def _is_arithmetic(e: sp.Basic) -> bool:
-    return all(isinstance(part, _ARITHMETIC) for part in sp.preorder_traversal(e))
+    parts = sp.preorder_traversal(e)
+    return all(isinstance(part, _ARITHMETIC) and not _is_vast(part) for part in parts)
+
+
+def _is_vast(e: sp.Basic) -> bool:
+    """Whether it is a rational number outside the range of doubles."""
+    return bool(e.is_Rational and e.p and abs(e.p.bit_length() - e.q.bit_length()) > 900)
 
 
 def _is_complex(e: sp.Basic) -> bool:
@@ -129,7 +135,7 @@ class Compiler:
 
         if e.is_Symbol:
             return self._symbol(e, scope)
-        if e.is_Rational and e.p and abs(e.p.bit_length() - e.q.bit_length()) > 900:
+        if _is_vast(e):
             return self._node("vast", data=e)
         if _is_arithmetic(e):
             return self._node("constant", data=e)

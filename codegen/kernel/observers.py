@@ -10,6 +10,8 @@ from codegen.kernel.lanes import Lanes
 from codegen.kernel.pace import travel_time
 from codegen.kernel.path import Path
 
+KICKS = 3
+
 
 @dataclass(frozen=True)
 class Saving(Observer):
@@ -132,3 +134,25 @@ class Occupation(Observer):
 
     def end(self, path: Path) -> None:
         path.record(self.name, path[self.name])
+
+
+@dataclass(frozen=True)
+class Kicks(Observer):
+    """The output `kicks`: the sums of (x - start)^k × noise × ΔW over whole steps, k = 0, 1, 2.
+
+    Each is a martingale of the scheme itself, so its mean is 0 at any step.
+    """
+
+    def begin(self, path: Path) -> None:
+        for k in range(KICKS):
+            path[f"kicks.{k}"] = 0.0
+
+    def step(self, path: Path, step: Step) -> None:
+        term = path["kick"]
+        for k in range(KICKS):
+            path[f"kicks.{k}"] += term
+            term = term * (step.x0 - path.number("x0.0"))
+
+    def end(self, path: Path) -> None:
+        for k in range(KICKS):
+            path.record("kicks", path[f"kicks.{k}"], k)

@@ -1,9 +1,11 @@
 """`check`: a formula beside a simulation, with a verdict. The kernel is imported on first use."""
 
+import contextlib
 import importlib
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from derive.core.result import Result
@@ -17,6 +19,7 @@ ESTIMATOR_MODULES = (
     "numeric.check.exits",
     "numeric.check.in_time",
     "numeric.check.moments",
+    "numeric.check.pitchfork",
     "numeric.check.stationary",
     "numeric.check.thresholds",
 )
@@ -46,9 +49,10 @@ def check(
     set of paths where they can share it.
 
     The step comes from the model's scales, and is halved to measure its bias. Unless `paths` is
-    given, enough are run to reject a relative error of `tolerance`. If that takes over `budget`
-    steps (2e9), or the mean is infinite, the verdict is inconclusive. No path is stored. The other
-    keywords are those of `simulate_exit`.
+    given, enough are run to reject a relative error of `tolerance`. A rare event is split into
+    short runs between levels. If that takes over `budget` steps (2e9), or the mean is infinite, the
+    verdict is inconclusive. No path is stored. The other keywords
+    are those of `simulate_exit`.
 
     >>> import sojourn as sj
     >>> T = sj.Exit(sj.SDE("-x"), -1, 1).mean_time()
@@ -95,9 +99,35 @@ def check(
             claims = [measure.instead[1](_along(each, given, measure.along))]
         outcomes.append(Case(name, claims, measure))
     if cases := [outcome for outcome in outcomes if isinstance(outcome, Case)]:
-        Trial(cases, settings, None if paths is None else settings.paths, tolerance, budget).run()
+        trial = partial(
+            Trial,
+            settings=settings,
+            paths=paths and settings.paths,
+            tolerance=tolerance,
+            budget=budget,
+        )
+        trial(cases).run()
+        for each, case in zip(results, outcomes, strict=True):
+            if isinstance(case, Case) and case.is_undecided and math.isinf(t_max):
+                subject = Subject(each, each.quantity.problem, given, t_max, {})
+                _by_milestones(case, subject, settings, trial)
     checks = [outcome.check if isinstance(outcome, Case) else outcome for outcome in outcomes]
     return checks if isinstance(result, list | tuple) else checks[0]
+
+
+def _by_milestones(case: Any, subject: Any, settings: Settings, trial: Callable[..., Any]) -> None:
+    """A second try, with a chain of short runs in place of whole paths."""
+    from numeric.check.experiment import Inconclusive
+    from numeric.check.milestones.estimators import CHAINS
+
+    problem, name, arguments = subject.result.quantity
+    with contextlib.suppress(Inconclusive):
+        if chain := CHAINS.get((type(problem), name)):
+            measure = chain(subject, settings, *arguments)
+            if len(measure.parts) > 1:
+                trial([again := type(case)(case.name, case.claims, measure)]).run()
+                if not again.is_undecided or math.isfinite(again.check.stderr):
+                    case.check = again.check
 
 
 def find_estimator(result: Result) -> Callable[..., Any] | None:

@@ -27,7 +27,7 @@ from numeric.simulation.course import Course
 _FORGOTTEN = 25.0  # exp(-s t) no longer counts once s t is this large
 
 
-def _ensemble(subject: Subject, span: float = math.inf) -> Ensemble:
+def exit_paths(subject: Subject, span: float = math.inf) -> Ensemble:
     exit = subject.problem
     x0 = subject.number(exit.sde.state, "the start")
     return subject.ensemble(exit.sde, x0, exit.ends[0], exit.ends[1], span=span, events=exit.events)
@@ -40,12 +40,12 @@ def _powers(orders: tuple[float, ...], paths: Outputs) -> list[np.ndarray]:
 @estimator(Exit, "mean_time")
 @estimator(Exit, "time_moment")
 def _time_moment(subject: Subject, order: sp.Expr = sp.S.One) -> Measure:
-    return Measure((_ensemble(subject),), partial(_powers, (subject.number(order, "the order"),)))
+    return Measure((exit_paths(subject),), partial(_powers, (subject.number(order, "the order"),)))
 
 
 @estimator(Exit, "time_variance")
 def _time_variance(subject: Subject) -> Measure:
-    return Measure((_ensemble(subject),), partial(_powers, (1, 2)), variance)
+    return Measure((exit_paths(subject),), partial(_powers, (1, 2)), variance)
 
 
 def _tends_to(side: int, paths: Outputs) -> list[np.ndarray]:
@@ -64,7 +64,7 @@ def leaving_probability(ensemble: Ensemble, side: int = 1) -> Measure:
 
 @estimator(Exit, "hit_probability")
 def _hit_probability(subject: Subject, side: str = "upper") -> Measure:
-    return leaving_probability(_ensemble(subject), read_side(side))
+    return leaving_probability(exit_paths(subject), read_side(side))
 
 
 def _time_if_by(side: int, paths: Outputs) -> list[np.ndarray]:
@@ -74,7 +74,7 @@ def _time_if_by(side: int, paths: Outputs) -> list[np.ndarray]:
 
 @estimator(Exit, "conditional_mean_time")
 def _conditional_mean_time(subject: Subject, side: str = "upper") -> Measure:
-    ensemble, index = _ensemble(subject), read_side(side)
+    ensemble, index = exit_paths(subject), read_side(side)
     other = subject.number(subject.problem.ends[1 - index].point, "the end")
     if ensemble.x0 == other and ensemble.survey().start_status:
         raise Inconclusive(
@@ -97,7 +97,7 @@ def _discounted_slack(s: float, paths: Outputs) -> np.ndarray:
 @estimator(Exit, "laplace_transform")
 def _laplace_transform(subject: Subject, variable: sp.Expr, side: str | None = None) -> Measure:
     s = subject.number(variable, "s")
-    ensemble = _ensemble(subject, _FORGOTTEN / s if s > 0 else math.inf)
+    ensemble = exit_paths(subject, _FORGOTTEN / s if s > 0 else math.inf)
     return Measure((ensemble,), partial(_discounted, s, side), slack=partial(_discounted_slack, s))
 
 
@@ -112,7 +112,7 @@ def _discount_slack(name: str, paths: Outputs) -> np.ndarray:
 @estimator(Exit, "cost_transform")
 def _cost_transform(subject: Subject, rate: sp.Expr) -> Measure:
     # Its observer ends paths, so no other measure may share them.
-    ensemble = _ensemble(replace(subject, _ensembles={}))
+    ensemble = exit_paths(replace(subject, _ensembles={}))
     name, model = ensemble.new_name(), ensemble.model
     rate = substitute(rate, model.values | {v.name: v for v in model.variables})
     ensemble.costs.append(rate)
@@ -126,13 +126,18 @@ def _cost(name: str, paths: Outputs) -> list[np.ndarray]:
     return [np.where(np.isinf(paths["time"]), math.inf, paths[name])]
 
 
-@estimator(Exit, "mean_cost")
-def _mean_cost(subject: Subject, rate: sp.Expr) -> Measure:
-    ensemble = _ensemble(subject)
+def watch_cost(ensemble: Ensemble, rate: sp.Expr) -> str:
+    """Have an ensemble record the integral of a rate. Returns the name of the output."""
     name = ensemble.new_name()
     rate = substitute(rate, {variable.name: variable for variable in ensemble.model.variables})
     ensemble.watch(Cost(name, ensemble.model.formulas.shape(rate)), {name: 1})
-    return Measure((ensemble,), partial(_cost, name))
+    return name
+
+
+@estimator(Exit, "mean_cost")
+def _mean_cost(subject: Subject, rate: sp.Expr) -> Measure:
+    ensemble = exit_paths(subject)
+    return Measure((ensemble,), partial(_cost, watch_cost(ensemble, rate)))
 
 
 def watch_level(ensemble: Ensemble, level: float) -> str:
@@ -177,7 +182,7 @@ def output(name: str, paths: Outputs) -> list[np.ndarray]:
 
 @estimator(Exit, "mean_local_time")
 def _mean_local_time(subject: Subject, level: sp.Expr) -> Measure:
-    ensemble = _ensemble(subject)
+    ensemble = exit_paths(subject)
     return Measure(
         (ensemble,), partial(output, watch_level(ensemble, subject.number(level, "the level")))
     )

@@ -139,6 +139,14 @@ class Measure:
     # What is compared, if not the formula's value: a description, and its value from the formula.
     instead: tuple[str, Callable[[Callable[[float], float]], float]] | None = None
     along: str | None = None  # the symbol that `instead` varies, if not the state
+    parts: tuple["Measure", ...] = ()  # independent measures, whose means the statistic takes
+    is_approximation: bool = False  # so that the verdict states the formula's own error
+
+    @property
+    def takes_controls(self) -> bool:
+        """Whether it is a plain mean over scalar paths that run until they leave."""
+        is_single = len(self.ensembles) == 1 and type(self.ensembles[0]) is Ensemble
+        return is_single and not (self.is_probability or self.parts)
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,11 @@ class FreeEnsemble(Ensemble):
             job = system_job(self.model, self._start, stops, settings, (), {}, halvings, stream)
         else:
             course = Course(self.model, self.x0, span=self.span)
-            job = course.job(settings, halvings=halvings, stream=stream)
+            job = course.job(
+                settings, self._observers, outputs=self._outputs, halvings=halvings, stream=stream
+            )
+            for inputs in self._inputs:
+                job = job.given(**inputs(course, job.inputs["dt"]))
         return job.given(**{"max steps": max_steps})
 
 
@@ -57,7 +61,7 @@ def _powers(function: Callable[..., np.ndarray], order: int, paths: Outputs) -> 
     return [values**power for power in range(1, order + 1)]
 
 
-def _cut_short(paths: Outputs) -> np.ndarray:
+def cut_short(paths: Outputs) -> np.ndarray:
     return np.where(paths["status"] == Status.STEP_LIMIT, math.inf, 0.0)
 
 
@@ -76,9 +80,9 @@ def _moments(
 
 @estimator(SDE, "mean")
 def _mean(subject: Subject, function: sp.Expr, t0: sp.Expr, *start: sp.Expr) -> Measure:
-    return Measure(*_moments(subject, 1, function, t0, start), slack=_cut_short)
+    return Measure(*_moments(subject, 1, function, t0, start), slack=cut_short)
 
 
 @estimator(SDE, "variance")
 def _variance(subject: Subject, function: sp.Expr, t0: sp.Expr, *start: sp.Expr) -> Measure:
-    return Measure(*_moments(subject, 2, function, t0, start), variance, _cut_short)
+    return Measure(*_moments(subject, 2, function, t0, start), variance, cut_short)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from codegen.kernel.design import Kind, Status
-from numeric.check.experiment import Measure
+from numeric.check.experiment import Measure, Outputs
 from numeric.simulation.edges import End
 from numeric.simulation.job import Job
 from numeric.simulation.outcomes import exits
@@ -17,6 +17,7 @@ from numeric.simulation.running import in_chunks
 from numeric.simulation.settings import Settings
 
 BLOCK = 256  # paths are summed in blocks, and the blocks in order, whatever the chunks
+_SHARED_ROOM = 16  # chunks of many ensembles may be so many times larger, to keep calls few
 
 
 class _Recipe(NamedTuple):
@@ -32,6 +33,17 @@ def _blocks(rows: Sequence[np.ndarray]) -> np.ndarray:
     return np.add.reduceat(np.array(rows, dtype=float), starts, axis=1).T
 
 
+def outputs_of(arrays: dict[str, np.ndarray], ends: Sequence[End], span: float) -> Outputs:
+    paths = {name: a[:, 0] if a.shape[1] == 1 else a for name, a in arrays.items()}
+    paths["time"], paths["side"] = exits(ends, span, arrays)
+    paths["stopped"] = (paths["status"] == Status.STEP_LIMIT) | (paths["status"] == Status.BLOWN_UP)
+    if ends:  # without any, to last the whole span is all that a path can do
+        paths["stopped"] |= (paths["status"] == Status.TIME_UP) | (
+            (paths["side"] == 0) & (paths["time"] == span) & math.isfinite(span)
+        )
+    return paths
+
+
 @dataclass(frozen=True)
 class _Task:
     """Runs on a worker, and returns sums by block and maxima: first the run's, then a measure's."""
@@ -43,17 +55,10 @@ class _Task:
     def __call__(
         self, first: int, count: int, interrupt: np.ndarray
     ) -> list[tuple[np.ndarray, np.ndarray]]:
-        ensembles = []
-        for job, ends, span in self.ensembles:
-            arrays = job(self.offset + first, count, interrupt)
-            paths = {name: a[:, 0] if a.shape[1] == 1 else a for name, a in arrays.items()}
-            paths["time"], paths["side"] = exits(ends, span, arrays)
-            paths["stopped"] = np.isin(paths["status"], (Status.STEP_LIMIT, Status.BLOWN_UP))
-            if ends:  # without any, to last the whole span is all that a path can do
-                paths["stopped"] |= (paths["status"] == Status.TIME_UP) | (
-                    (paths["side"] == 0) & (paths["time"] == span) & math.isfinite(span)
-                )
-            ensembles.append(paths)
+        ensembles = [
+            outputs_of(job(self.offset + first, count, interrupt), ends, span)
+            for job, ends, span in self.ensembles
+        ]
         steps = np.sum([paths["steps"] for paths in ensembles], axis=0)
         parts = [(_blocks([steps]), steps.max(keepdims=True))]
         with np.errstate(all="ignore"):
@@ -139,6 +144,7 @@ class Tally:
         settings = replace(settings, progress=False) if quietly else settings
         task = replace(self._task, offset=self.paths)
         row_bytes = 32 * sum(sum(job.columns.values()) for job, _, _ in task.ensembles)
+        row_bytes //= min(len(task.ensembles), _SHARED_ROOM)
         with contextlib.closing(in_chunks(task, settings, row_bytes, BLOCK)) as chunks:
             for _, parts in chunks:
                 for index, (sums, maxima) in enumerate(parts):
@@ -164,27 +170,40 @@ class Tally:
         return float(self._maxima[0][0])
 
     def estimate(self, index: int) -> SampleMean:
-        """A measure's statistic, with its standard error by the delta method."""
-        statistic, maxima = self._measures[index].statistic, self._maxima[index + 1]
-        sums, size, n = self._sums[index + 1], len(maxima), self.paths
+        return self.summary(self._measures[index].statistic, *self.moments(index))
+
+    def moments(self, index: int) -> tuple[np.ndarray, ...]:
+        """A measure's means, their covariance, the largest share of one path in the variance of
+        each, and the sums of the slack and of the paths that were stopped and that blew up."""
+        sums, maxima, n = self._sums[index + 1], self._maxima[index + 1], self.paths
+        size = len(maxima)
         with np.errstate(all="ignore"):
             offsets, squares = sums[3 : 3 + size] / n, sums[3 + size :].reshape(size, size)
             covariance = (squares / n - np.outer(offsets, offsets)) / max(n - 1, 1)
             means = offsets + self._task.recipes[index].centre
-            nudges = np.diag(np.where(means == 0, 1e-100, means * 1e-5))
-            slopes = [(statistic(means + d) - statistic(means - d)) / (2 * d.sum()) for d in nudges]
-            error = float(np.sqrt(np.maximum(slopes @ covariance @ slopes, 0.0)))
-            # A rare value matters only in a column that matters to the error.
-            weights = np.fmin(np.square(slopes) * np.diag(covariance) / error**2, 1)
-            share = float(np.max(np.nan_to_num(weights * maxima / np.diag(squares))))
+            return means, covariance, maxima / np.diag(squares), sums[:3]
+
+    def summary(self, statistic: Callable[[np.ndarray], float], *moments: np.ndarray) -> SampleMean:
+        """A statistic of the means, with its standard error by the delta method."""
+        means, covariance, shares, (slack, stopped, blown) = moments
+        with np.errstate(all="ignore"):
+            nudges, variances = (
+                np.diag(np.where(means == 0, 1e-100, means * 1e-5)),
+                np.diag(covariance),
+            )
+            slopes = [
+                (statistic(means + d) - statistic(means - d)) / (2 * d.sum()) if variance else 0.0
+                for d, variance in zip(nudges, variances, strict=True)
+            ]
             value = float(statistic(means))
-        return SampleMean(
-            value,
-            error,
-            sums[0] / n,
-            int(sums[1]),
-            int(sums[2]),
-            share,
-            means,
-            error * math.sqrt(n),
-        )
+            unit = abs(value) if 0 < abs(value) < math.inf else 1.0  # squares could overflow
+            relative = np.array(slopes) / unit
+            variance = np.maximum(relative @ covariance @ relative, 0.0)
+            # A rare value matters only in a column that matters to the error.
+            weights = np.fmin(relative**2 * variances / variance, 1)
+            share, error = (
+                float(np.max(np.nan_to_num(weights * shares))),
+                float(unit * variance**0.5),
+            )
+        counts = slack / self.paths, int(stopped), int(blown)
+        return SampleMean(value, error, *counts, share, means, error * math.sqrt(self.paths))

@@ -54,7 +54,7 @@ class _Watch:
 _WATCHES: WeakKeyDictionary[Ensemble, _Watch] = WeakKeyDictionary()
 
 
-def _whole_paths(subject: Subject) -> Ensemble:
+def whole_paths(subject: Subject) -> Ensemble:
     problem = subject.problem
     return subject.ensemble(
         problem.sde, subject.number(problem.origin, "the origin"), -sp.oo, problem.b
@@ -62,7 +62,7 @@ def _whole_paths(subject: Subject) -> Ensemble:
 
 
 def _crossings(subject: Subject, level: float | None = None) -> tuple[Ensemble, _Watch]:
-    ensemble = _whole_paths(subject)
+    ensemble = whole_paths(subject)
     watch = _WATCHES.setdefault(ensemble, _Watch(ensemble.x0))
     if level is not None and levels.visited(ensemble.survey(), np.array([level]))[0]:
         watch.levels.add(level)
@@ -109,7 +109,7 @@ def _final_passage(paths: Outputs) -> np.ndarray:
 
 @estimator(Threshold, "mean_time")
 def _mean_time(subject: Subject) -> Measure:
-    return Measure((_whole_paths(subject),), partial(_powers, _time, (1,)))
+    return Measure((whole_paths(subject),), partial(_powers, _time, (1,)))
 
 
 @estimator(Threshold, "mean_final_passage")
@@ -194,7 +194,7 @@ def _density(subject: Subject, level: sp.Expr, point: sp.Expr) -> Measure:
 
 @estimator(Threshold, "local_time_quadratic_variation")
 def _quadratic_variation(subject: Subject, level: sp.Expr) -> Measure:
-    return roughness.measure(_whole_paths(subject), subject.number(level, "the level"))
+    return roughness.measure(whole_paths(subject), subject.number(level, "the level"))
 
 
 def _returns(occupation: str, paths: Outputs) -> list[np.ndarray]:
@@ -214,7 +214,7 @@ def _conditioned_drift(subject: Subject) -> Measure:
     no smoothing and no wait for the threshold. Stopping them early does not bias a rate.
     """
     problem = subject.problem
-    x, whole = subject.number(problem.sde.state, "the point"), _whole_paths(subject)
+    x, whole = subject.number(problem.sde.state, "the point"), whole_paths(subject)
     _require_continuous_noise(whole, x)
     span = 20 * crossing_time(whole.model, whole.x0, x)
     ensemble = subject.ensemble(problem.sde, x, problem.origin, Reflecting(x), span)

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from numeric.check.controls import controlled
 from numeric.check.experiment import Measure
+from numeric.check.milestones.chain import ChainTally
 from numeric.check.tally import BLOCK, SampleMean, Tally
 from numeric.check.traps import deepest_well
 from numeric.check.verdict import Z_LIMIT, Check, Verdict, is_refuted, resolved_bias
@@ -17,6 +19,7 @@ BUDGET = 2e9  # steps at each step size, unless many paths are asked for
 _STEPS_PER_ASKED_PATH = 3e4
 _PILOT_PATHS = 32
 _FEWEST_PATHS = 16_384
+_LONG_PATH = 150  # steps, from which control variates repay their fitting
 _MAX_HALVINGS = 6
 _SHARPNESS = 8  # standard errors in the tolerance
 _BLUNTEST = 0.25  # no number of paths passes a formula that could be this far off
@@ -34,6 +37,10 @@ class Case:
     values: list[float] = field(default_factory=list)  # by step size, the longest first
     errors: list[float] = field(default_factory=list)
     check: Check | None = None
+
+    @property
+    def is_undecided(self) -> bool:
+        return self.check is None or self.check.verdict == "inconclusive"
 
     def exact(self, estimate: SampleMean) -> float:
         """The claim that agrees least."""
@@ -75,7 +82,8 @@ class Trial:
 
     def _tally(self, halvings: int) -> Tally:
         measures = [case.measure for case in self.cases]
-        return Tally(measures, self.settings, halvings, self._max_steps, self._centres)
+        kind = ChainTally if measures[0].parts else Tally
+        return kind(measures, self.settings, halvings, self._max_steps, self._centres)
 
     def run(self) -> None:
         """Give every case its check."""
@@ -83,6 +91,10 @@ class Trial:
         pilot = self._tally(first)
         pilot.grow_to(_PILOT_PATHS, quietly=True)
         self._dismiss_hopeless(pilot)
+        if self.paths is None and pilot.steps_per_path > _LONG_PATH:
+            for _, case in self._open():
+                if case.measure.takes_controls:
+                    case.measure = controlled(case.measure, self.settings, self._max_steps)
         means = (pilot.estimate(index).means for index in range(len(self.cases)))
         self._centres = [np.where(np.isfinite(mean), mean, 0.0) for mean in means]
         steps = pilot.steps_per_path
@@ -229,6 +241,11 @@ class Trial:
         estimate = tally.estimate(index)
         if case.measure.instead:
             reason += f" Compared: {case.measure.instead[0]}."
+        if case.measure.is_approximation and math.isfinite(stderr) and estimate.value:
+            off, margin = case.exact(estimate) / estimate.value - 1, stderr / abs(estimate.value)
+            reason += f" The approximation's error is {100 * off:+.2g}% ± {100 * margin:.1g}%."
+        if levels := len(case.measure.parts):
+            reason += f" The event is rare, so that many paths ran from each of {levels} levels."
         case.check = Check(
             name=case.name,
             verdict=verdict,

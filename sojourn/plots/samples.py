@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from derive.errors import InputError
+from numeric.check.milestones.simulator import RareExit
 from numeric.check.verdict import Z_LIMIT, Check
 from numeric.simulation.samples import ExitSample, LastZeroSample, PathSample
 from sojourn.plots import draw
@@ -83,3 +84,10 @@ def _check(check: Check, ax: Any, **style: Any) -> None:
     ax.axvline(check.exact, color="black", label="formula")
     ax.set(xlabel=_literal(check.name), yticks=[], title=check.verdict)
     ax.legend()
+
+
+@draw.register
+def _transitions(rare: RareExit, ax: Any, count: int = 5, **style: Any) -> None:
+    for times, places in rare.transition_paths(count):
+        ax.plot(times, places, **{"linewidth": 0.8} | style)
+    ax.set(xlabel="time since the last visit to the start", ylabel="state")
