@@ -41,6 +41,7 @@ from numeric.inference.goodness import Goodness, goodness_of_fit
 from numeric.inference.infer import Inference, infer
 from numeric.inference.passages.fit import PassageFit, fit_passages
 from numeric.inference.passages.likelihood import passage_likelihood
+from numeric.inference.trace import TraceInference
 from numeric.laws.last_zero import last_zero_law
 from numeric.laws.law import TimeLaw
 from numeric.laws.passage import passage_law
@@ -86,6 +87,7 @@ __all__ = [
     "StochasticIntegral",
     "Threshold",
     "TimeLaw",
+    "TraceInference",
     "check",
     "conjecture",
     "evaluate",

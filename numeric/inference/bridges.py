@@ -34,15 +34,21 @@ def tally(
     dynamics: Dynamics,
     resampler: Resampler,
     random: np.random.Generator,
+    bridging: float = 1.0,
 ) -> Tally:
-    """Follow every trial until it first touches the top of the grid, seen or not."""
-    threshold, dt = grid.nodes[-1], paths.dt
+    """Follow every trial until it first touches the top of the grid, seen or not.
+
+    `bridging` scales the variance between samples.
+    """
+    threshold = grid.nodes[-1]
     time = np.zeros((grid.rows, len(grid.widths)))
     excursions = np.zeros((grid.rows, len(levels)))
     end, since_origin, reached = np.zeros((3, len(paths)))
     for steps in batches(paths, whole_trials=True):
         middle = (steps.before + steps.after) / 2
-        variance = np.interp(middle, dynamics.nodes, dynamics.node_variance) * dt
+        variance = (
+            np.interp(middle, dynamics.nodes, dynamics.node_variance) * steps.duration * bridging
+        )
         draws = random.standard_exponential((2, len(middle)))
         rise, fall = np.sqrt(steps.change**2 + 2 * variance * draws) / 2
         crosses = (middle + rise >= threshold) | (steps.after >= threshold)
@@ -53,7 +59,7 @@ def tally(
         after = np.where(crosses, threshold, steps.after)
 
         point, share = _occupation(steps, variance, threshold, random)
-        time += grid.in_cells(resampler.group_of[steps.trial], point, share * dt)
+        time += grid.in_cells(resampler.group_of[steps.trial], point, share * steps.duration)
 
         # Excursions are numbered through the batch. A step that touches the origin ends one.
         touches = (low <= origin) & (high >= origin)
@@ -73,10 +79,12 @@ def tally(
         last = np.flatnonzero(np.append(first[1:], True))
         trials, final = steps.trial[last], following[last]
         latest = np.maximum.reduceat(
-            np.where(touches, steps.sample + 0.5, 0), np.flatnonzero(first)
+            np.where(touches, steps.elapsed + steps.duration / 2, 0), np.flatnonzero(first)
         )
         end[trials] = after[last]
-        since_origin[trials] = dt * (steps.sample[last] + np.where(crosses[last], 0.5, 1) - latest)
+        since_origin[trials] = (steps.elapsed + steps.duration * np.where(crosses, 0.5, 1))[
+            last
+        ] - latest
         reached[trials] = np.where(after[last] > origin, peak[final], trough[final])
     return Tally(time, excursions, end, since_origin, reached)
 

@@ -9,7 +9,7 @@ the paper's mean occupation density, solved for f. It is solved here against spl
 never differentiated.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from numeric.recordings.options import option
 from numeric.recordings.paths import Paths
 from numeric.recordings.table import Array
 
+COARSE = 0.2  # the slope of the drift times the step, past which a step is too long
 PIECES = (1, 2, 3, 4, 6, 8, 11, 16, 22)
 _NODES = 512  # over 20 to the narrowest piece, so that tallying blurs nothing
 _STEPS_A_PIECE, _TRIALS_A_PIECE = 3, 4  # tuned on the coverage of the bands
@@ -42,12 +43,21 @@ class Dynamics(NamedTuple):
     node_drift: Array  # from increments, and beyond the span too
     node_variance: Array  # σ²
     node_shapes: Array  # the splines
+    potential: Curve  # 0 where it is least
 
 
 def estimate_dynamics(
-    paths: Paths, threshold: float, lag: int, pieces: int | None, resampler: Resampler
+    paths: Paths,
+    threshold: float,
+    lag: int,
+    pieces: int | None,
+    resampler: Resampler,
+    doubt: float = 0.0,
 ) -> Dynamics:
-    """The curves, from trials that are already stopped at the threshold."""
+    """The curves, from trials that are already stopped at the threshold.
+
+    `doubt` is a relative error of the noise that resampling does not see.
+    """
     ends, span = _extent(paths, threshold)
     grid = Grid(_nodes(ends, span), resampler.groups)
     nodes = grid.nodes
@@ -94,7 +104,9 @@ def estimate_dynamics(
     variance = resampler.totals(variation.sum(1)) / resampler.totals(time_before.sum(1))
     if not variance[0] > _NO_NOISE * squares / time_before.sum():
         raise InputError("The trials are smooth: they have no noise. Check the choice of columns.")
-    local_variance = _solve(gram_before, resampler.totals(variation @ shapes))
+    factors = np.exp(2 * doubt * resampler.normals())
+    variance = variance * factors
+    local_variance = _solve(gram_before, resampler.totals(variation @ shapes)) * factors[:, None]
     noise_curve = Curve("noise", basis, local_variance, span, resampler, squared=True)
     lower, upper = noise_curve.band(np.linspace(*span, 50))
     varies = bool(lower.max() > upper.min())
@@ -120,7 +132,15 @@ def estimate_dynamics(
         node_drift,
         np.maximum(shapes @ used[0], _LEAST_VARIANCE * variance[0]),
         shapes,
+        Curve("potential", _from_bottom(primitive, inverted[0], span), -inverted, span, resampler),
     )
+
+
+def _from_bottom(primitive: Any, drift: Array, span: tuple[float, float]) -> Any:
+    """The integrals of the splines, from the level where the potential is least."""
+    levels = np.linspace(*span, _NODES)
+    bottom = levels[np.argmax(primitive(levels) @ drift)]
+    return type(primitive)(primitive.t, primitive.c - primitive(bottom), primitive.k)
 
 
 def _extent(paths: Paths, threshold: float) -> tuple[tuple[float, float], tuple[float, float]]:

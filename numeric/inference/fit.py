@@ -7,11 +7,14 @@ from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from derive.errors import AccuracyError, AccuracyWarning, InputError, ModelError
 from derive.sde import SDE
 from derive.text.display import Summary
-from derive.text.expressions import ExprLike, Values, named_values
+from derive.text.expressions import ExprLike, Values, as_symbol, named_values
+from numeric.inference.denoising import find_filter
+from numeric.inference.kalman import Kalman
 from numeric.inference.outliers import Scaled, odd_trials, outlying_steps
 from numeric.inference.resampling import NORMAL_QUANTILE, Measurement
 from numeric.inference.scoring import Likelihood, Score
@@ -24,6 +27,8 @@ from numeric.recordings.paths import Paths, as_paths
 from numeric.recordings.table import Array
 
 MAX_PARAMETERS = 30
+_LEAST_DEVIATION = 0.1  # of a step, to start from, so that it has a size
+_NEGATIVE = 4  # standard errors, from which a negative variance is no chance
 _CLUSTERS = 30  # with this many trials, errors come from the scatter between trials
 _KEPT_STEPS = 5_000_000  # fewer steps than this stay in memory between iterations
 
@@ -71,13 +76,15 @@ def fit(
     threshold: ExprLike = None,
     lag: int = 1,
     method: str = "linearised",
+    measurement_noise: str | None = None,
 ) -> Fit:
     """Fit the free parameters of a scalar SDE to recorded trials, by likelihood.
 
     `params` holds some parameters fixed, and `guess` starts the search for others. Every `lag`-th
     sample is used, of whole trials or of each up to `threshold`, by default that at which they were
     cut. `method="euler"` is least squares on increments, with its bias of first order in the step;
-    the default has none of that order.
+    the default has none of that order. `measurement_noise` is a name for the deviation of noise on
+    the samples, which is then fitted too.
 
     >>> import numpy as np, sojourn as sj
     >>> walks = np.random.default_rng(1).normal(0.01, 0.1, (100, 400)).cumsum(axis=1)
@@ -95,20 +102,23 @@ def fit(
     check_lag(trials, lag)
     if all(np.ptp(trial) == 0 for trial in trials):
         raise InputError("The trials are constant. Check the choice of columns.")
+    if measurement_noise is not None:
+        return _through_noise(model, trials, measurement_noise, guess, lag, method, remarks)
     euler, linearised = Transition(model, "euler"), Transition(model, "linearised")
     names, source = euler.names, _source(trials, lag)
     guessed = {n: finite(v, f"the guess for {n}") for n, v in named_values(guess, names).items()}
     likelihood = Likelihood(euler if method == "euler" else linearised, source, len(trials))
     starts = starting_points(euler, trials, source(), guessed)
-    values = _conventional_signs(model, _maximum(likelihood, starts), next(iter(source())), guessed)
+    values = _conventional_signs(
+        model, _maximum(likelihood, starts, names), next(iter(source())), guessed
+    )
     units = likelihood.first_units(values)
     for _ in range(3 if lag > 1 else 1):
-        score = likelihood.score(values, units, lag * trials.dt)
+        score = likelihood.score(values, units, None if trials.uneven else lag * trials.dt)
         require_identifiable(score, names)
         if lag > 1 and np.isfinite(likelihood(values + score.step())):
             values = values + score.step()
-    covariance, quantile = _covariance(score)
-    errors = np.sqrt(np.diag(covariance))
+    errors = np.sqrt(np.diag(_covariance(score)[0]))
 
     # The two methods differ by Euler's bias; the bias that is left is smaller by the stiffness.
     bias = np.zeros(len(names))
@@ -117,8 +127,81 @@ def fit(
         bias = np.abs(shift) * linearised.stiffness(next(iter(source())), values)
     doubts = _about_data(likelihood.transition, values, trials, lag)
     doubts += _doubts(model, values, errors, bias)
+    steps = sum(-((1 - len(trial)) // lag) for trial in trials)
+    return _found(model, names, values, score, likelihood(values), steps, remarks, doubts)
+
+
+def _through_noise(
+    model: SDE,
+    trials: Paths,
+    name: Any,
+    guess: Values | None,
+    lag: int,
+    method: str,
+    remarks: list[str],
+) -> Fit:
+    """A fit to the smoothed trials starts the search for the filter's own maximum."""
+    if not isinstance(name, str | sp.Symbol):
+        raise InputError("measurement_noise is a name for its deviation. Give one such as 'eps'.")
+    names = [*(symbol.name for symbol in model.parameters), as_symbol(name).name]
+    if names[-1] in (*names[:-1], model.state.name, model.time.name):
+        raise InputError(f"{names[-1]} is in the model. Give the measurement noise another name.")
+    guessed = {n: finite(v, f"the guess for {n}") for n, v in named_values(guess, names).items()}
+    even = (
+        Paths(
+            list(trials),
+            trials.elapsed(0, len(trials[0]) - 1) / (len(trials[0]) - 1),
+            start_times=trials.start_times,
+        )
+        if trials.uneven and len(trials[0]) > 1
+        else trials
+    )
+    smoother = find_filter(even, lag)
+    smooth, euler = smoother.applied(even), Transition(model, "euler")
+    source, deviation = _source(smooth, 1), guessed.pop(names[-1], smoother.deviation)
+    starts = starting_points(euler, smooth, source(), guessed)
+    typical = np.std(np.diff(max(smooth, key=len)))
+    kalman = Kalman(Transition(model, method), trials, smoother.stride, smoother.gain)
+    starts = [
+        np.append(start, max(abs(deviation), _LEAST_DEVIATION * typical) ** 2) for start in starts
+    ]
+    values = _maximum(kalman, starts, names)
+    values[:-1] = _conventional_signs(model, values[:-1], next(iter(source())), guessed)
+    score, height = kalman.score(values, np.abs(starts[0])), kalman(values)
+    require_identifiable(score, names)
+    doubts, error = smoother.remarks(), np.sqrt(score.covariance()[-1, -1])
+    if values[-1] < -_NEGATIVE * error:
+        doubts.append(
+            "The samples are smoother than a diffusion, as after a low-pass filter, so the fitted "
+            f"measurement noise is not real. Leave it out, and raise {option('lag')}."
+        )
+    # From the variance to the deviation, by a secant that stays finite at 0.
+    values[-1] = np.sqrt(max(values[-1], 0))
+    slopes = np.append(np.ones(len(names) - 1), values[-1] + np.sqrt(values[-1] ** 2 + error))
+    outer = np.outer(slopes, slopes)
+    score = Score(score.by_trial * slopes, score.by_step * outer, score.information * outer)
+    if smoother.stride > lag:
+        remarks.append(
+            f"The measurement noise is not white, so one sample in {smoother.stride} was used."
+        )
+    return _found(model, names, values, score, height, kalman.steps, remarks, doubts, 4)
+
+
+def _found(
+    model: SDE,
+    names: list[str],
+    values: Array,
+    score: Score,
+    height: float,
+    steps: int,
+    remarks: list[str],
+    doubts: list[str],
+    stacklevel: int = 3,
+) -> Fit:
+    covariance, quantile = _covariance(score)
+    errors = np.sqrt(np.diag(covariance))
     for doubt in doubts:
-        warnings.warn(doubt, AccuracyWarning, stacklevel=2)
+        warnings.warn(doubt, AccuracyWarning, stacklevel=stacklevel)
     best = {n: rounded(v, e) for n, v, e in zip(names, values, errors, strict=True)}
     stderr = dict(zip(names, errors.tolist(), strict=True))
     halves = {name: quantile * error for name, error in stderr.items()}
@@ -127,10 +210,10 @@ def fit(
         stderr=stderr,
         intervals={n: Measurement(v, v - halves[n], v + halves[n]) for n, v in best.items()},
         covariance=covariance,
-        sde=model.subs(dict(zip(model.parameters, best.values(), strict=True))),
+        sde=model.subs({symbol: best[symbol.name] for symbol in model.parameters}),
         model=model,
-        log_likelihood=likelihood(values),
-        steps=sum(-((1 - len(trial)) // lag) for trial in trials),
+        log_likelihood=height,
+        steps=steps,
         warnings=(*remarks, *doubts),
     )
 
@@ -155,7 +238,7 @@ def _source(trials: Paths, lag: int) -> Callable[[], Iterable[Increments]]:
     return list(increments()).copy if trials.samples < _KEPT_STEPS * lag else increments
 
 
-def _maximum(likelihood: Likelihood, starts: list[Array]) -> Array:
+def _maximum(likelihood: Likelihood | Kalman, starts: list[Array], names: list[str]) -> Array:
     start = next((values for values in starts if np.isfinite(likelihood(values))), None)
     if start is None:
         raise ModelError(
@@ -164,8 +247,8 @@ def _maximum(likelihood: Likelihood, starts: list[Array]) -> Array:
         )
     values, _, converged = likelihood.maximise(start, 50)
     if not converged:
-        names = likelihood.transition.names
-        require_identifiable(likelihood.score(values, likelihood.first_units(values)), names)
+        units = likelihood.first_units(values) if isinstance(likelihood, Likelihood) else 0 * values
+        require_identifiable(likelihood.score(values, units), names)
         reached = ", ".join(f"{n} = {v:.4g}" for n, v in zip(names, values, strict=True))
         raise AccuracyError(
             f"The fit did not converge; it stopped at {reached}. The best value may lie at "

@@ -1,6 +1,6 @@
 """A model's predictions beside the measured statistics, with a verdict."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -109,6 +109,8 @@ def goodness_of_fit(
     sde.require_scalar("Goodness of fit")
     sde = sde.subs(params) if params else sde
     check_names([], [], [symbol.name for symbol in sde.parameters])
+    if inference.filtered is not None:
+        return _of_drift_alone(sde, replace(inference, paths=inference.filtered, lag=1))
     predicted = predict(sde, inference.threshold, inference.origin, inference.levels)
     rows, trials = (
         _comparisons(inference, predicted, mean_noise(sde, inference)),
@@ -133,6 +135,23 @@ def goodness_of_fit(
     if not reasons and trials < FEW_TRIALS:
         verdict, reasons = "inconclusive", [f"{trials} trials are too few to test a model."]
     return Goodness(sde, tuple(rows), p_values, verdict, (*reasons, *predicted.remarks))
+
+
+def _of_drift_alone(sde: SDE, filtered: Inference) -> Goodness:
+    """Measurement noise spoils the statistics, and a filter's noise is not the paths' own."""
+    p, _ = residual_tests(sde, filtered)
+    reasons = ["With measurement noise, only the drift is tested."]
+    verdict = "rejected" if p < SIZE else "consistent"
+    if p < SIZE:
+        reasons.insert(0, f"The increments do not follow the model's drift (p = {p:.1g}).")
+    elif len(filtered.paths) < FEW_TRIALS:
+        verdict, reasons = (
+            "inconclusive",
+            [f"{len(filtered.paths)} trials are too few to test a model."],
+        )
+    return Goodness(
+        sde, (), {"drift": p, "noise": np.nan, "statistics": np.nan}, verdict, tuple(reasons)
+    )
 
 
 def _comparisons(found: Inference, predicted: Predictions, noise: float) -> list[Comparison]:

@@ -10,20 +10,27 @@ from derive.errors import InputError
 from derive.text.display import Summary
 from derive.text.expressions import ExprLike
 from numeric.inference.curve import Curve
-from numeric.inference.dynamics import Dynamics, estimate_dynamics
+from numeric.inference.dynamics import COARSE, Dynamics, estimate_dynamics
 from numeric.inference.lags import LagProfile
 from numeric.inference.outliers import Scaled, odd_trials
 from numeric.inference.resampling import FEW_TRIALS, Measurement, Profile, Resampler
 from numeric.inference.statistics import Statistics, measure
 from numeric.inference.steps import batches, check_lag, stop_at
+from numeric.inference.trace import infer_trace, through_noise
 from numeric.recordings.options import finite, option, whole
 from numeric.recordings.paths import Paths, as_paths
 from numeric.recordings.table import Array
 
 MAX_LEVELS = 500
 MAX_PIECES = 60
-COARSE = 0.2  # the slope of the drift times the step, past which a step is too long
+_TOO_LARGE = 0.8  # of the sampled time: a correction for bridges that only a diffusion may have
+_NO_BRIDGES = 1e-12
 _RESOLVED = 2  # excursions are counted at levels this many steps' deviations from the origin
+
+_OF_THE_SIGNAL = (
+    "The drift and the noise allow for measurement noise. Passages and excursions are those of the "
+    "measured signal, which that noise makes earlier and more frequent."
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -59,6 +66,8 @@ class Inference(Summary):
     local_time: Profile
     lags: LagProfile
     warnings: tuple[str, ...]
+    measurement_noise: float = 0.0  # its deviation, if that was allowed for
+    filtered: Paths | None = None  # the trials without it
 
     @property
     def levels(self) -> Array:
@@ -80,6 +89,7 @@ class Inference(Summary):
         return [
             ("trials", f"{self.passages} passages, {self.censored} censored"),
             ("noise", repr(self.noise)),
+            *[("measurement noise", self.measurement_noise)] * bool(self.measurement_noise),
             ("mean passage time", repr(self.passage_time)),
             ("mean final passage", repr(self.final_passage)),
             ("mean N(-b)", f"{self.asymmetry!r}: {symmetry[self.symmetric]}"),
@@ -89,20 +99,24 @@ class Inference(Summary):
 
 def infer(
     paths: Paths,
-    threshold: ExprLike,
+    threshold: ExprLike = None,
     *,
     origin: ExprLike = 0,
     lag: int = 1,
     levels: Any = None,
     pieces: int | None = None,
     seed: int | None = 0,
-) -> Inference:
+    measurement_noise: bool = False,
+) -> Any:
     """Measure the threshold statistics of recorded trials, and infer the drift as a curve.
 
     Each trial is used until it first reaches `threshold`. The drift and the noise come from every
     `lag`-th sample. `levels` are where excursions and occupation are measured. `pieces` is the
     number of cubic pieces in the curves, chosen from the data by default. `seed` fixes the
     resampling and the draws of what happened between samples. Read `.warnings` before the numbers.
+
+    Without a threshold, the result is a `TraceInference`: drift, noise and potential. With
+    `measurement_noise=True`, the curves come from trials that a filter has freed of such noise.
 
     >>> import numpy as np, sojourn as sj
     >>> walks = np.random.default_rng(1).normal(0.01, 0.1, (100, 400)).cumsum(axis=1)
@@ -111,30 +125,46 @@ def infer(
     >>> print(round(found.noise, 1), lower < 1 < upper)
     1.0 True
     """
-    record = as_paths(paths)
+    record, lag = as_paths(paths), whole(lag, "lag", 1)
+    pieces = None if pieces is None else whole(pieces, "pieces", 1, MAX_PIECES)
+    random = np.random.default_rng(None if seed is None else whole(seed, "seed", 0))
+    if threshold is None:
+        return infer_trace(record, lag, pieces, bool(measurement_noise), random)
     top, start = finite(threshold, "the threshold"), finite(origin, "the origin")
     if top <= start:
         raise InputError(
             f"The threshold {top:g} is not above the origin {start:g}. "
             f"Give {option('origin')} the level at which trials start."
         )
-    lag = whole(lag, "lag", 1)
-    pieces = None if pieces is None else whole(pieces, "pieces", 1, MAX_PIECES)
-    random = np.random.default_rng(None if seed is None else whole(seed, "seed", 0))
     trials, remarks = stop_at(record, top)
     check_lag(trials, lag)
     resampler = Resampler(len(trials), random)
     dynamics = estimate_dynamics(trials, top, lag, pieces, resampler)
+    lags, raw = LagProfile(record, trials, lag, dynamics, resampler), dynamics
+    findings, smoother, smooth = lags.findings(), None, None
+    if measurement_noise:
+        dynamics, smoother, smooth = through_noise(trials, top, lag, pieces, random)
+        findings = [*smoother.remarks(), _OF_THE_SIGNAL]
     deviation = np.sqrt(np.interp(start, dynamics.nodes, dynamics.node_variance) * trials.dt)
     if levels is None:
         at = _usual_levels(start, top, dynamics.drift.span[0], deviation)
     else:
         at = _given_levels(levels, top)
-    statistics = measure(trials, top, start, at, dynamics, resampler, random)
-    lags = LagProfile(record, trials, lag, dynamics, resampler)
-    times = [(len(trial) - 1) * trials.dt for trial in trials if trial[-1] >= top]
-    remarks += _about_odd_trials(trials, lag, dynamics)
-    remarks += lags.findings() + _about_trials(trials, top, start, deviation, statistics)
+    used = raw._replace(node_variance=np.interp(raw.nodes, dynamics.nodes, dynamics.node_variance))
+    statistics = measure(trials, top, start, at, used, resampler, random)
+    times = [trials.elapsed(i, len(v) - 1) for i, v in enumerate(trials) if v[-1] >= top]
+    is_diffusion = not lags.depends_on_lag and raw.stiffness <= COARSE
+    if not is_diffusion and times and statistics.passage_time < _TOO_LARGE * np.mean(times):
+        plain = measure(trials, top, start, at, used, resampler, random, _NO_BRIDGES)
+        if not statistics.passage_time >= _TOO_LARGE * plain.passage_time:
+            findings.append(
+                "Correcting for crossings between samples would have changed the mean passage time "
+                f"to {statistics.passage_time:.3g}. That needs a finely sampled diffusion, so "
+                "the statistics are those of the samples as they stand."
+            )
+            statistics = plain
+    remarks += _about_odd_trials(trials, lag, raw)
+    remarks += findings + _about_trials(trials, top, start, deviation, statistics)
     remarks += _about_step(dynamics, at, start, top, deviation)
     return Inference(
         paths=trials,
@@ -155,6 +185,8 @@ def infer(
         local_time=statistics.local_time,
         lags=lags,
         warnings=tuple(remarks),
+        measurement_noise=smoother.deviation if smoother else 0.0,
+        filtered=smooth,
     )
 
 

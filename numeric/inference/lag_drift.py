@@ -31,7 +31,7 @@ def drift_by_lag(paths: Paths, lags: Array, dynamics: Dynamics) -> list[Array]:
         now, position = np.searchsorted(edges, steps.before), np.arange(len(steps.before))
         first = np.maximum(position - steps.sample, 0)
         pull = np.interp(steps.before, dynamics.nodes, dynamics.node_drift)
-        residual = steps.change / paths.dt - pull
+        residual = (steps.change - pull * steps.duration) / paths.dt
         later = np.flatnonzero(position > first)  # a first step has no earlier level
         for row, lag in enumerate(used):
             earlier = now[np.maximum(later - lag, first[later])]

@@ -50,6 +50,11 @@ class LagProfile(Summary):
         self._trend = np.sign(change[0]) * departs
         self.depends_on_lag = bool(departs.any())
 
+    @property
+    def falls(self) -> bool:
+        """Whether the variance falls with lag, as with measurement noise."""
+        return bool((self._trend < 0).any())
+
     def findings(self) -> list[str]:
         """What speaks against a diffusion at the chosen lag, each with a remedy."""
         found = [self._lag_finding()] if self.depends_on_lag else []
@@ -88,6 +93,8 @@ class LagProfile(Summary):
             f"The noise depends on lag, so the data are not a diffusion at this step: increment "
             f"variance per unit time is {values} at lags of {lags} samples. {cause} Choose "
             f"{option('lag')} where it levels off, and see how the results change."
+            + f" Or allow for it with {option('measurement_noise')}."
+            * self.falls
         )
 
     def _title(self) -> str:
@@ -110,7 +117,9 @@ def _variances(
         place = np.interp(steps.before, nodes, np.arange(len(nodes)))
         node = np.minimum(place.astype(int), len(nodes) - 2)
         change, beyond = steps.change, place - node
-        residuals = [change - (f[node] + np.diff(f)[node] * beyond) * paths.dt for f in drifts]
+        residuals = [
+            change - (f[node] + np.diff(f)[node] * beyond) * steps.duration for f in drifts
+        ]
         time += resampler.by_group(steps.trial, steps.duration)
         # The short block at a trial's end is kept: without it the stopping would show as a trend.
         for column, lag in enumerate(lags):
@@ -119,6 +128,7 @@ def _variances(
             squares[:, column] += resampler.by_group(steps.trial[blocks], sums**2)
         residual = residuals[0]
         standard = residual**2 / np.interp(steps.before, dynamics.nodes, dynamics.node_variance)
+        standard *= paths.dt / steps.duration
         large = standard > JUMP**2 * max(standard.mean(), paths.dt)
         jumps += int(large.sum())
         jump_squares += float(np.sum(residual[large] ** 2))

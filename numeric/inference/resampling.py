@@ -10,6 +10,7 @@ CONFIDENCE = 0.95
 NORMAL_QUANTILE = 1.959963984540054
 RESAMPLES = 1000
 MAX_GROUPS = 500  # more trials than this are resampled in runs of neighbours
+STUDENTISED = 150  # groups; with more, percentiles serve
 FEW_TRIALS = 20  # below this, intervals are too narrow and tests too weak
 
 
@@ -74,6 +75,13 @@ class Resampler:
         """Sums over the first axis, which runs over groups."""
         return np.tensordot(self._weights, by_group, 1)
 
+    @staticmethod
+    def normals() -> Array:
+        """A normal deviate for each resample, from even quantiles, and 0 for the record."""
+        from scipy.special import ndtri
+
+        return np.append(0.0, ndtri((np.arange(RESAMPLES) + 0.5) / RESAMPLES))
+
     def widening(self, confidence: float = CONFIDENCE) -> float:
         """The factor by which a normal interval must grow, since the trials are finitely many."""
         from scipy.special import ndtri, stdtrit
@@ -95,3 +103,27 @@ class Resampler:
         lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0, method="nearest")
         unknown = np.where(np.isnan(rows[0]), np.nan, 0)
         return rows[0], lower + unknown, upper + unknown
+
+    def skewed_interval(self, rows: Array) -> tuple[Any, Any, Any]:
+        """The same for a positive mean with a long tail, by the bootstrap of Student's t.
+
+        Few trials seldom show the tail, and then understate both the mean and its error. Each
+        resample's own error comes from the groups' influences, which a regression finds.
+        """
+        value, lower, upper = self.interval(rows)
+        is_known = np.isfinite(rows[1:])
+        if not (5 <= self.groups <= STUDENTISED and np.isfinite(value) and is_known.mean() > 0.99):
+            return value, lower, upper
+        counts, changes = self._weights[1:][is_known], rows[1:][is_known] - value
+        influence = np.linalg.lstsq(counts - 1, changes - changes.mean())[0]
+        squares = counts @ influence**2 - (counts @ influence) ** 2 / self.groups
+        with np.errstate(all="ignore"):
+            low, high = np.quantile(
+                changes / np.sqrt(squares), [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]
+            )
+        error = np.linalg.norm(influence)
+        return (
+            value,
+            np.fmin(lower, max(value - high * error, 0)),
+            np.fmax(upper, value - low * error),
+        )

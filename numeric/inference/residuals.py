@@ -24,11 +24,11 @@ def residual_tests(sde: SDE, found: Inference) -> tuple[float, float]:
         mean, variance = transition.moments(steps, [])
         if not (np.isfinite(mean).all() and np.all(variance > 0) and np.isfinite(variance).all()):
             return 0.0, 0.0
-        share = steps.duration / (found.lag * paths.dt)
+        share = 1.0 if paths.uneven else steps.duration / (found.lag * paths.dt)
         error = steps.change - mean
         scores = error * steps.duration / variance, share * (error**2 / variance - 1)
         # The last probe is the time into the trial: it finds ramps, adaptation and mixed trials.
-        age = np.minimum(batch.sample * paths.dt / typical, 2)
+        age = np.minimum(batch.elapsed / typical, 2)
         for row, probe in enumerate([*basis(np.clip(steps.level, *span)).T, age]):
             for kind, score in enumerate(scores):
                 sums[kind, row] += np.bincount(steps.trial, probe * score, len(paths))

@@ -82,7 +82,11 @@ def _summarise(paths: Paths, increments: Iterable[Increments], by_time: bool) ->
     shape = (40, 40) if by_time else (200, 1)
     low, high = min(map(np.min, paths)), max(map(np.max, paths))
     first = paths.start_times.min()
-    last = paths.start_times.max() + paths.dt * max(map(len, paths))
+    last = (
+        paths.start_times.max()
+        + paths.dt
+        + max(paths.elapsed(i, len(v) - 1) for i, v in enumerate(paths))
+    )
     sums = np.zeros((6, shape[0] * shape[1]))
     for steps in increments:
         row = ((steps.level - low) / (high - low) * (shape[0] - 1e-6)).astype(np.intp)

@@ -40,13 +40,14 @@ def measure(
     dynamics: Dynamics,
     resampler: Resampler,
     random: np.random.Generator,
+    bridging: float = 1.0,
 ) -> Statistics:
     """The statistics at `levels`, from trials that are already stopped at the threshold."""
     lowest = dynamics.nodes[0] - 2 * np.sqrt(dynamics.node_variance[0] * paths.dt)
     grid = Grid.through(lowest, origin, threshold, resampler.groups)
     grid.nodes[-1], zero = threshold, len(grid.widths) - CELLS
     counted = np.append(levels, 2 * origin - threshold)
-    seen = tally(paths, grid, origin, counted, dynamics, resampler, random)
+    seen = tally(paths, grid, origin, counted, dynamics, resampler, random, bridging)
     centres, group = grid.nodes[:-1] + grid.widths / 2, resampler.group_of
 
     def on_nodes(values: Array, weights: Array | float = 1.0) -> Array:
@@ -101,8 +102,8 @@ def measure(
     count, lower, upper = resampler.interval(counts)
     upper = np.maximum(upper, _UNSEEN / whole[0])  # resampling cannot doubt a count of none
     return Statistics(
-        Measurement(*resampler.interval(stay.sum(axis=1))),
-        Measurement(*resampler.interval(np.maximum(final_passage, 0))),
+        Measurement(*resampler.skewed_interval(stay.sum(axis=1))),
+        Measurement(*resampler.skewed_interval(np.maximum(final_passage, 0))),
         Measurement(count[-1], lower[-1], upper[-1]),
         Profile(levels, count[:-1], lower[:-1], upper[:-1]),
         Profile(levels, *resampler.interval(local_time)),

@@ -23,6 +23,7 @@ class Steps(NamedTuple):
     duration: Array
     trial: Array
     sample: Array  # the position of `before` in its trial
+    elapsed: Array  # from the start of the trial to `before`
 
     @property
     def change(self) -> Array:
@@ -35,7 +36,7 @@ class Steps(NamedTuple):
 def batches(paths: Paths, lag: int = 1, *, whole_trials: bool = False) -> Iterator[Steps]:
     """Steps of `lag` samples. A trial's last step may be shorter: to drop it would drop the climb
     to the threshold, and bias the drift."""
-    pending: list[tuple[int, Array, Array]] = []
+    pending: list[tuple[int, Array, Array, Array]] = []
     size = 0
     for trial, values in enumerate(paths):
         last = len(values) - 1
@@ -44,24 +45,27 @@ def batches(paths: Paths, lag: int = 1, *, whole_trials: bool = False) -> Iterat
             stop = min(start + reach, last)
             samples = np.arange(start, stop + lag, lag)
             samples[-1] = stop
-            pending.append((trial, samples, values[samples]))
+            pending.append((trial, samples, values[samples], paths.elapsed(trial, samples)))
             size += len(samples)
             if size >= BATCH:
-                yield _joined(pending, paths.dt)
+                yield _joined(pending, paths)
                 pending, size = [], 0
     if pending:
-        yield _joined(pending, paths.dt)
+        yield _joined(pending, paths)
 
 
-def _joined(parts: list[tuple[int, Array, Array]], dt: float) -> Steps:
-    trials, samples, values = zip(*parts, strict=True)
+def _joined(parts: list[tuple[int, Array, Array, Array]], paths: Paths) -> Steps:
+    trials, samples, values, times = zip(*parts, strict=True)
     first = np.concatenate([s[:-1] for s in samples])
     return Steps(
         np.concatenate([v[:-1] for v in values]),
         np.concatenate([v[1:] for v in values]),
-        dt * (np.concatenate([s[1:] for s in samples]) - first),
+        np.concatenate([np.diff(t) for t in times])
+        if paths.uneven
+        else paths.dt * (np.concatenate([s[1:] for s in samples]) - first),
         np.repeat(trials, [len(s) - 1 for s in samples]),
         first,
+        np.concatenate([t[:-1] for t in times]),
     )
 
 
@@ -98,8 +102,7 @@ def stop_at(paths: Paths, threshold: float) -> tuple[Paths, list[str]]:
             f"{len(spikes)} trials end in a jump far past the threshold, such as a spike. "
             "That sample was counted as an ordinary crossing, and its height is not used."
         )
-    names, starts = [paths.names[i] for i in kept], paths.start_times[kept]
-    return stopped._with(trials, names=names, start_times=starts), remarks
+    return stopped.parts([(i, slice(None)) for i in kept])._with(trials), remarks
 
 
 def check_lag(paths: Paths, lag: int) -> None:

@@ -1,7 +1,7 @@
 """The mean and variance of one step of a symbolic SDE, as functions of its parameters."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -29,7 +29,7 @@ class Increments(NamedTuple):
 
     @classmethod
     def of(cls, steps: Steps, paths: Paths) -> "Increments":
-        time = paths.start_times[steps.trial] + steps.sample * paths.dt
+        time = paths.start_times[steps.trial] + steps.elapsed
         return cls(steps.before, time, steps.duration, steps.change, steps.trial)
 
 
@@ -59,18 +59,26 @@ class Transition:
 
     def moments(self, steps: Increments, values: Sequence[float] | Array) -> tuple[Array, Array]:
         """The mean and the variance of each change; NaN where the model is undefined."""
+        return self.propagated(steps, values)[:2]
+
+    def propagated(self, steps: Increments, values: Any) -> tuple[Array, Array, Array]:
+        """Those, and the factor by which a step stretches an error in the level."""
         drift, variance, *higher = (term(steps, values) for term in self._terms)
         h = steps.duration
         with np.errstate(all="ignore"):
             if not higher:
-                return drift * h, variance * h
+                return drift * h, variance * h, np.ones(1)
             slope, bending, spreading = higher
             growth = _growth(slope * h)
             doubled = growth * (1 + growth * slope * h / 2)  # the growth at twice the slope
             mean = drift * h * growth + bending * h**2 * (1 + 2 * growth) / 6
             # Near a zero of the noise the correction is not small; it may not change the sign.
             later = np.maximum(variance + spreading * h / 2, variance / 2)
-            return mean, np.where(variance >= 0, later, np.nan) * h * doubled
+            return (
+                mean,
+                np.where(variance >= 0, later, np.nan) * h * doubled,
+                1 + growth * slope * h,
+            )
 
     def stiffness(self, steps: Increments, values: Array) -> float:
         """The typical relative change of the coefficients within a step."""

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from derive.errors import InputError
-from numeric.recordings.options import option
+from numeric.recordings.options import UNEVEN, option
 from numeric.recordings.table import Array
 
 JITTER = 0.01  # of a step: times this close to an even grid are even
@@ -54,8 +54,9 @@ def common_step(
         if dt is None:
             raise InputError(
                 f"The times are uneven: {times[sample]:.10g} follows {times[sample - 1]:.10g} at "
-                f"{place(trial, sample)}, and the mean step is {step:.6g}. If the samples were "
-                f"evenly spaced all the same, give the step as {option('dt')}."
+                f"{place(trial, sample)}, and the mean step is {step:.6g}. To keep them as they "
+                f"are, give {UNEVEN}. If the samples were evenly spaced all the same, give the "
+                f"step as {option('dt')}."
             )
         notes.append(f"The times are uneven at {place(trial, sample)}; dt = {dt:g} was used.")
         break

@@ -8,13 +8,15 @@ import numpy as np
 from derive.errors import InputError
 from derive.text.expressions import ExprLike
 from numeric.recordings import clock
+from numeric.recordings.dates import with_dates
 from numeric.recordings.labels import resumptions, trial_codes, trial_name
-from numeric.recordings.options import choose, option, quoted, time_step
+from numeric.recordings.options import UNEVEN, choose, option, quoted, time_step
 from numeric.recordings.roles import SUMMARIES, Columns, Roles, assign_roles
-from numeric.recordings.rows import has_trials_in_rows, transposed
+from numeric.recordings.rows import APART, has_trials_in_rows, transposed
 from numeric.recordings.table import MAX_TRIALS, Array, Heading, Table
 
 _NOTES = 20  # more would bury the results
+_LEAST_PADDING = 2  # samples
 _SAME_STEP = 1e-6  # relative: files state their step in single precision
 _SPLIT = f"To make a separate trial of each unbroken stretch, give {option('gaps', 'split')}."
 
@@ -38,6 +40,7 @@ class Arrangement(NamedTuple):
 
     arrays: list[Array]
     dt: float
+    times: list[Array] | None
     names: list[str]
     start_times: list[float]
     time_unit: str
@@ -46,7 +49,13 @@ class Arrangement(NamedTuple):
 
 
 def arrange(
-    table: Table, columns: Columns, *, dt: ExprLike = None, gaps: str = "error"
+    table: Table,
+    columns: Columns,
+    *,
+    dt: ExprLike = None,
+    gaps: str = "error",
+    uneven: bool = False,
+    dates: str | None = None,
 ) -> Arrangement:
     """The trials in a table."""
     layout, time, trial, _ = columns
@@ -57,6 +66,8 @@ def arrange(
         raise InputError(f"dt is given as {dt}, but the file says {table.dt:g}. Leave dt out.")
     if not any(len(column) for column in table.columns):
         raise InputError("There are no samples. Check that this is the right file or frame.")
+    if layout != "rows":
+        table = with_dates(table, time, dates)
     if columns == Columns() and has_trials_in_rows(table):
         layout = "rows"
         table.notes.append("The values are continuous along rows: each row is a trial.")
@@ -72,20 +83,29 @@ def arrange(
     trials = whole
     if roles.trial and roles.time is None:
         trials = [part for one in trials for part in _adjacent(one, table, roles.trial[0], gaps)]
-    trials = [part for one in trials for part in _unbroken(one, table, gaps)]
+    if len(trials) > 1:
+        trials = [_unpadded(one, table) for one in trials]
+    if uneven:
+        trials = [part for one in trials for part in _own_times(one, table, roles.time, step)]
+    else:
+        trials = [part for one in trials for part in _unbroken(one, table, gaps)]
     if not trials:
         raise InputError("There are no samples. Check that this is the right file or frame.")
-    if roles.time is not None:
+    if uneven:
+        step = clock.usual_step([_clock_of(one) for one in trials])
+    elif roles.time is not None:
         trials, step = _timed(trials, table, roles.time, step, gaps)
     if len(trials) > len(whole):
         table.notes.append(f"{len(whole)} trials were split at gaps into {len(trials)}.")
     more = len(table.notes) - _NOTES
     assert step is not None
+    starts = np.zeros(len(table.columns)) if table.start_times is None else table.start_times
     return Arrangement(
         arrays=[one.values for one in trials],
         dt=step,
+        times=[_clock_of(one) for one in trials] if uneven else None,
         names=[one.name for one in trials],
-        start_times=[0.0 if one.times is None else one.times[0] for one in trials],
+        start_times=[starts[one.column] if one.times is None else one.times[0] for one in trials],
         time_unit=table.time_unit if roles.time is None else table.headings[roles.time].unit,
         unit=table.unit or table.headings[roles.values[0]].unit,
         notes=table.notes[:_NOTES] + [f"And {more} more notes."] * (more > 0),
@@ -175,13 +195,43 @@ def _unbroken(trial: _Trial, table: Table, gaps: str) -> list[_Trial]:
     if len(edges) > 2 and gaps == "error":
         raise InputError(
             f"Trial {quoted(trial.name)} has a gap: no value at "
-            f"{table.place(trial.rows[edges[1]], trial.column)}, but more follow. {_SPLIT}"
+            f"{table.place(trial.rows[edges[1]], trial.column)}, but more follow. {_SPLIT} "
+            f"To step over gaps, give {UNEVEN}."
         )
     if not len(edges):
         table.notes.append(f"Trial {quoted(trial.name)} is empty.")
     elif edges[0]:
         table.notes.append(f"Trial {quoted(trial.name)} starts after {edges[0]} empty cells.")
     return [trial.part(start, stop) for start, stop in edges.reshape(-1, 2)]
+
+
+def _unpadded(trial: _Trial, table: Table) -> _Trial:
+    """Without last zeros that the trial jumps to. One that is absorbed comes to 0 by steps."""
+    values = trial.values
+    if len(values) < _LEAST_PADDING or values[-_LEAST_PADDING:].any() or not values.any():
+        return trial
+    length = int(np.flatnonzero(values)[-1]) + 1
+    steps = np.abs(np.diff(values[:length][-100:]))
+    if len(steps) < _LEAST_PADDING or not abs(values[length - 1]) > APART * np.median(steps) > 0:
+        return trial
+    if (note := "Zeros that pad the ends of trials were not used.") not in table.notes:
+        table.notes.append(note)
+    return trial.part(0, length)
+
+
+def _own_times(trial: _Trial, table: Table, column: int | None, dt: float | None) -> list[_Trial]:
+    """The samples that are present, each with its time."""
+    kept = np.flatnonzero(~np.isnan(trial.values))
+    times = kept * (dt or 1.0) if trial.times is None else trial.times[kept]
+    rows = np.asarray(trial.rows)[kept]
+    if (is_bad := ~(np.diff(times, prepend=-np.inf) > 0)).any():
+        raise InputError(
+            f"The time at {table.place(rows[np.argmax(is_bad)], column or 0)} is missing, or does "
+            "not follow the one before. Correct it or sort the rows; for ages, change their sign."
+        )
+    if len(kept) < len(trial.values[: kept[-1] + 1] if len(kept) else [0]):
+        table.notes.append(f"Trial {quoted(trial.name)} has empty cells, which were stepped over.")
+    return [trial._replace(rows=rows, values=trial.values[kept], times=times)] * bool(len(kept))
 
 
 def _timed(
@@ -204,7 +254,8 @@ def _timed(
             raise InputError(
                 f"The times are uneven: there is a gap or a repeat from {times[at - 1]:.10g} to "
                 f"{times[at]:.10g} at {table.place(trial.rows[at], column)}, where the usual step "
-                f"is {usual:.6g}. {_SPLIT} If the samples were evenly spaced, give "
+                f"is {usual:.6g}. To keep them as they are, give {UNEVEN}. {_SPLIT} "
+                "If the samples were evenly spaced, give "
                 f"{option('time', 'ignore')} with {option('dt')}."
             )
         edges = [0, *jumps, len(times)]

@@ -8,6 +8,8 @@ from typing import Any
 from derive.errors import InputError
 from derive.text.expressions import ExprLike, as_float
 
+UNEVEN = "uneven=True (--uneven)"
+
 
 def option(name: str, value: Any = ...) -> str:
     """An option as a remedy names it: `gaps='split' (--gaps split)`."""

@@ -11,6 +11,7 @@ import numpy as np
 from derive.errors import InputError
 from derive.text.display import Summary
 from derive.text.expressions import ExprLike
+from numeric.recordings import clock
 from numeric.recordings.cutting import trial_spans
 from numeric.recordings.layout import arrange
 from numeric.recordings.options import finite, option, time_step, whole
@@ -22,7 +23,9 @@ class Paths(Summary, Sequence[Array]):
     """Recorded trials: a sequence of read-only 1-D arrays, sampled every `dt`.
 
     `arrays` is a list of trials, a 2-D array with one row a trial, one trace, or a pandas frame.
-    NaN may pad the end of a trial. `start_times` matters only to models that depend on time.
+    NaN may pad the end of a trial. With `times`, an array for each trial, or with `uneven=True`,
+    samples keep their own times and NaN is stepped over; `dt` is then the median step.
+    `start_times` matters only to models that depend on time.
     `.notes` says what a reader assumed or left out. `.threshold` is the level at which `cut` or
     `until` ended the trials, or None; `fit` and `infer` use nothing beyond it.
 
@@ -31,6 +34,8 @@ class Paths(Summary, Sequence[Array]):
     >>> len(paths), paths.dt, paths.until(1)[0]
     (2, 0.5, array([0. , 0.4, 1.1]))
     """
+
+    _times: tuple[Array, ...] | None = None
 
     def __init__(
         self,
@@ -43,13 +48,19 @@ class Paths(Summary, Sequence[Array]):
         unit: str = "",
         notes: Iterable[str] = (),
         threshold: ExprLike = None,
+        times: Any = None,
+        uneven: bool = False,
     ) -> None:
         if is_frame(arrays):
-            found = arrange(frame_table(arrays), Columns(), dt=dt)
+            found = arrange(frame_table(arrays), Columns(), dt=dt, uneven=uneven)
+            times = found.times
             arrays, dt, notes = found.arrays, found.dt, (*found.notes, *notes)
             names = found.names if names is None else names
             start_times = found.start_times if start_times is None else start_times
             time_unit, unit = time_unit or found.time_unit, unit or found.unit
+        if times is not None or (uneven and dt is not None):
+            arrays, self._times = with_own_times(list(_each_trial(arrays)), times, dt, start_times)
+            dt, start_times = clock.usual_step(self._times), [own[0] for own in self._times]
         if dt is None:
             raise InputError("There is no time step. Give it, as in Paths(arrays, dt=0.1).")
         self.dt = time_step(dt)
@@ -69,8 +80,8 @@ class Paths(Summary, Sequence[Array]):
         """Trials from a pandas frame; `layout`, `time`, `trial`, `value`, `gaps` as for a file."""
         if not is_frame(frame):
             raise InputError(f"A {type(frame).__name__} is no pandas frame. Use Paths(arrays, dt).")
-        gaps = layout.pop("gaps", "error")
-        return cls(**arrange(frame_table(frame), Columns(**layout), dt=dt, gaps=gaps)._asdict())
+        others = {key: layout.pop(key) for key in ("gaps", "uneven", "dates") if key in layout}
+        return cls(**arrange(frame_table(frame), Columns(**layout), dt=dt, **others)._asdict())
 
     def to_frame(self) -> Any:
         """A pandas frame in long form: trial (numbered from 1), time and value."""
@@ -79,12 +90,42 @@ class Paths(Summary, Sequence[Array]):
         except ImportError:
             raise missing_extra("A frame", "pandas") from None
         lengths = [len(trial) for trial in self]
-        times = [
-            t0 + self.dt * np.arange(n) for t0, n in zip(self.start_times, lengths, strict=True)
-        ]
         trials = np.repeat(np.arange(1, len(self) + 1), lengths)
         values = np.concatenate(self._trials)
-        return pd.DataFrame({"trial": trials, "time": np.concatenate(times), "value": values})
+        return pd.DataFrame({"trial": trials, "time": np.concatenate(self.times), "value": values})
+
+    @property
+    def uneven(self) -> bool:
+        """Whether the samples keep their own times."""
+        return self._times is not None
+
+    @property
+    def times(self) -> tuple[Array, ...]:
+        """The time of each sample, by trial."""
+        starts = self.start_times
+        return self._times or tuple(
+            t0 + self.dt * np.arange(len(v)) for t0, v in zip(starts, self, strict=True)
+        )
+
+    def elapsed(self, trial: int, samples: Any) -> Any:
+        """The time from the start of a trial to some of its samples."""
+        return (
+            self.dt * samples
+            if self._times is None
+            else self._times[trial][samples] - self._times[trial][0]
+        )
+
+    def parts(self, spans: Sequence[tuple[int, slice]], **changes: Any) -> Paths:
+        """A stretch of a trial for each span, with the trial's name and its own times."""
+        trials = [self._trials[i][span] for i, span in spans]
+        own = {
+            "names": [self.names[i] for i, _ in spans],
+            "start_times": [
+                self.start_times[i] + self.elapsed(i, span.start or 0) for i, span in spans
+            ],
+            "times": self._times and [self._times[i][span] for i, span in spans],
+        }
+        return self._with(trials, **own | changes)
 
     @property
     def samples(self) -> int:
@@ -95,8 +136,8 @@ class Paths(Summary, Sequence[Array]):
         """Each trial up to and including its first sample at or above the threshold."""
         level = finite(threshold, "the threshold")
         firsts = ((trial, int(np.argmax(trial >= level))) for trial in self)
-        trials = [trial[: i + 1] if trial[i] >= level else trial for trial, i in firsts]
-        return self._with(trials, threshold=self._lowest(level))
+        spans = [slice(i + 1 if trial[i] >= level else None) for trial, i in firsts]
+        return self.parts(list(enumerate(spans)), threshold=self._lowest(level))
 
     def cut(self, threshold: ExprLike, reset: ExprLike, dead_time: ExprLike = 0) -> Paths:
         """Continuous traces cut into trials, each from the reset level to the threshold.
@@ -106,16 +147,19 @@ class Paths(Summary, Sequence[Array]):
         """
         top, bottom = finite(threshold, "the threshold"), finite(reset, "the reset level")
         dead = finite(dead_time, "the dead time")
+        if dead and self.uneven:
+            raise InputError("A dead time needs even times. Leave it out.")
         if bottom >= top or dead < 0:
             raise InputError(
                 f"Cannot cut with reset {bottom:g}, threshold {top:g} and dead time {dead:g}. "
                 "Put the reset below the threshold, and give a dead time of 0 or more."
             )
-        trials, missed = [], 0
-        for trace in self:
+        found, missed = [], 0
+        for i, trace in enumerate(self):
             spans, lost = trial_spans(trace, top, bottom, math.ceil(dead / self.dt - 1e-9))
-            trials += [trace[start:stop] for start, stop in spans]
+            found += [(i, slice(start, stop)) for start, stop in spans]
             missed += lost
+        trials = [self._trials[i][span] for i, span in found]
         if not trials:
             raise InputError(
                 f"The trace never runs on from the reset level {bottom:g}; its least value is "
@@ -128,24 +172,31 @@ class Paths(Summary, Sequence[Array]):
         if missed:
             note += f" {missed} crossings came before such a return, and end no trial."
         notes, end = (*self.notes, note), self._lowest(top)
-        return self._with(trials, names=None, start_times=0.0, notes=notes, threshold=end)
+        times = self._times and [self._times[i][s] - self._times[i][s.start] for i, s in found]
+        return self._with(
+            trials, names=None, start_times=0.0, notes=notes, threshold=end, times=times
+        )
 
     def increment_variance(self, lag: int = 1) -> float:
         """The variance of increments over `lag` samples, per unit time; NaN if there are none."""
         lag = whole(lag, "lag", 1)
-        count, total, squares = 0, 0.0, 0.0
-        for trial in self:
+        count, total, squares, time = 0, 0.0, 0.0, 0.0
+        for i, trial in enumerate(self):
+            if self.uneven and len(trial) > lag:
+                own = self.elapsed(i, slice(None))
+                time += float(np.sum(own[lag:] - own[:-lag]))
             changes = trial[lag:] - trial[:-lag]
             count += len(changes)
             total += float(changes.sum())
             squares += float(changes @ changes)
-        return (squares / count - (total / count) ** 2) / (lag * self.dt) if count else math.nan
+        return (squares - total**2 / count) / (time or count * lag * self.dt) if count else math.nan
 
     def _lowest(self, threshold: float) -> float:
         return threshold if self.threshold is None else min(threshold, self.threshold)
 
     def _with(self, trials: Sequence[Array], **changes: Any) -> Paths:
         kept = ("names", "start_times", "time_unit", "unit", "notes", "threshold")
+        changes.setdefault("times", self._times)
         return Paths(trials, self.dt, **{key: getattr(self, key) for key in kept} | changes)
 
     def __len__(self) -> int:
@@ -157,15 +208,14 @@ class Paths(Summary, Sequence[Array]):
     def __getitem__(self, index: Any) -> Any:
         if not isinstance(index, slice):
             return self._trials[index]
-        names, starts = self.names[index], self.start_times[index]
-        return self._with(self._trials[index], names=names, start_times=starts)
+        return self.parts([(i, slice(None)) for i in range(len(self))[index]])
 
     def _rows(self) -> list[tuple[str, Any]]:
         lengths = [len(trial) for trial in self]
         return [
             ("trials", len(self)),
             ("samples", f"{sum(lengths)}, from {min(lengths)} to {max(lengths)} a trial"),
-            ("dt", f"{self.dt:g} {self.time_unit}".strip()),
+            ("dt", f"{self.dt:g} {self.time_unit}".strip() + " (the median)" * self.uneven),
             *([] if self.threshold is None else [("threshold", f"{self.threshold:g}")]),
             *(("note", note) for note in self.notes),
         ]
@@ -195,6 +245,31 @@ def _each_trial(arrays: Any) -> Iterable[Any]:
     return [trials] if len(trials) and np.isscalar(trials[0]) else trials
 
 
+def with_own_times(
+    trials: list[Any], times: Any, dt: Any, starts: Any
+) -> tuple[list[Array], tuple[Array, ...]]:
+    """The samples that are present, and their times. One array of times may serve all trials."""
+    try:
+        values = [np.ma.filled(np.ma.asarray(trial, dtype=float), np.nan) for trial in trials]
+        if times is None:
+            starts = np.broadcast_to(0.0 if starts is None else starts, len(trials))
+            times = [
+                t0 + time_step(dt) * np.arange(len(v)) for t0, v in zip(starts, values, strict=True)
+            ]
+        given = list(_each_trial(times))
+        pairs = zip(values, given * len(values) if len(given) == 1 else given, strict=True)
+        kept = [(v[~np.isnan(v)], np.asarray(t, dtype=float)[~np.isnan(v)]) for v, t in pairs]
+    except (TypeError, ValueError, IndexError):
+        raise InputError(
+            "The times do not match the trials. Give a number for each sample."
+        ) from None
+    for number, (_, own) in enumerate(kept, 1):
+        if not (len(own) and np.isfinite(own).all() and np.all(np.diff(own) > 0)):
+            raise InputError(f"Trial {number} is empty, or its times do not rise. Correct it.")
+        own.flags.writeable = False
+    return [v for v, _ in kept], tuple(t for _, t in kept)
+
+
 def _trial(samples: Any, number: int) -> Array:
     try:
         values = np.ma.asarray(samples) if np.ma.isMaskedArray(samples) else np.asarray(samples)
@@ -211,7 +286,7 @@ def _trial(samples: Any, number: int) -> Array:
     if not np.isnan(values[length:]).all():
         raise InputError(
             f"Trial {number} has a gap: sample {length + 1} is {values[length]}. NaN may only pad "
-            "the end of a trial. Give each unbroken stretch as a trial."
+            "the end of a trial. Give each unbroken stretch as a trial, or uneven=True."
         )
     if not length:
         raise InputError(f"Trial {number} has no samples. Leave it out.")

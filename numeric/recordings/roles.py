@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import islice
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -10,10 +11,12 @@ from derive.errors import InputError
 from numeric.recordings.clock import is_even
 from numeric.recordings.extras import TELLING, extra_columns
 from numeric.recordings.options import listed, option, quoted
-from numeric.recordings.table import DURATIONS, TIME_UNITS, Role, Table
+from numeric.recordings.table import DURATIONS, TIME_UNITS, Array, Role, Table
 
 Column: TypeAlias = str | int
 SUMMARIES = ("total", "totals", "sum", "mean", "average", "median", "sd", "std", "sem")
+
+_PRICES = {"open", "high", "low", "close", "adjclose", "volume", "bid", "ask"}
 
 
 class Columns(NamedTuple):
@@ -64,6 +67,8 @@ def assign_roles(table: Table, columns: Columns, dt: float | None) -> Roles:
     undecided = clock is None and label is None and time != "none"
     if undecided and rest and len(rest + values) > 1 and not (counters and time == "ignore"):
         clock = _unnamed_clock(table, rest[0], dt, time == "ignore")
+        if clock is None and table.names is None:
+            clock = _stray_clock(table, rest[1:], dt, time == "ignore")
         rest = [i for i in rest if i != clock]
     chosen = values or _value_columns(table, rest, label is not None, clock)
     ignored = [clock] if time == "ignore" and clock is not None else []
@@ -159,19 +164,29 @@ def _unnamed_clock(table: Table, column: int, dt: float | None, ignored: bool) -
         return None
     if ignored or column in table.labels:
         return column if ignored else None
-    rising = len(values) >= TELLING and bool(np.mean(np.diff(values[:1000]) > 0) > 0.99)
     if table.headings[column].unit in TIME_UNITS or (
         is_even(values) and (dt is None or np.isclose(values[1] - values[0], dt, 0.3, 0))
     ):
         table.notes.append(f"Column {name} was taken as the time.")
         return column
-    if rising:
+    if _is_rising(values):
         raise InputError(
             f"Column {name} keeps rising, so it may be the time, but its steps are uneven or are "
             f"not dt. If it is the time, give {option('time', column + 1)}; if it is a trial, "
             f"{option('time', 'none')}; to leave it out, {option('time', 'ignore')}."
         )
     return None
+
+
+def _is_rising(values: Array) -> bool:
+    return len(values) >= TELLING and bool(np.mean(np.diff(values[:1000]) > 0) > 0.99)
+
+
+def _stray_clock(table: Table, columns: list[int], dt: float | None, ignored: bool) -> int | None:
+    """A column after the first that alone keeps rising."""
+    rising = (i for i in columns if i not in table.labels and _is_rising(table.columns[i]))
+    found = list(islice(rising, 2))
+    return _unnamed_clock(table, found[0], dt, ignored) if len(found) == 1 else None
 
 
 def _value_columns(table: Table, rest: list[int], long: bool, clock: int | None) -> list[int]:
@@ -188,6 +203,10 @@ def _value_columns(table: Table, rest: list[int], long: bool, clock: int | None)
     numeric = [i for i in rest if i not in table.labels]
     if extras := extras or extra_columns(table, numeric, clock is not None):
         return _value_columns(table, [i for i in rest if i not in extras], long, clock)
+    if len({table.headings[i].word for i in rest} & _PRICES) > 1:
+        raise InputError(
+            f"Columns {names} are prices of one series. Choose with {option('value')}."
+        )
     units = {table.headings[i].unit.casefold() for i in rest}
     if len(units - {""}) > 1 and units & {"v", "mv", "uv", "μv", "pa", "na", "mm", "nm", "μm"}:
         raise InputError(

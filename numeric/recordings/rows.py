@@ -1,5 +1,6 @@
 """Tables with one row a trial."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -7,8 +8,11 @@ import numpy as np
 
 from derive.errors import InputError
 from numeric.recordings.clock import is_even
+from numeric.recordings.extras import TELLING
 from numeric.recordings.options import option
 from numeric.recordings.table import MAX_TRIALS, Array, Role, Table, sample_name
+
+APART = 12  # usual steps, which no diffusion takes at once
 
 
 def has_trials_in_rows(table: Table) -> bool:
@@ -54,7 +58,8 @@ def transposed(table: Table, timed: bool) -> Table:
     names = None
     if labels := table.labels.get(edge):
         names = ["" if np.isnan(code) else labels[int(code)] for code in table.columns[edge]]
-    rows = list(np.column_stack(table.columns[first:]))
+    block = np.column_stack(table.columns[first:])
+    rows = list(block if table.names else samples_only(block, table.notes))
     if timed and table.names and (times := _header_times(table.names[first:])) is not None:
         unit = table.headings[edge].unit if table.headings[edge].role is Role.TIME else ""
         names = [
@@ -64,6 +69,27 @@ def transposed(table: Table, timed: bool) -> Table:
         rows.append(times)
         table.notes.append("The times were taken from the header.")
     return replace(table, columns=rows, names=names, labels={}, row_name=sample_name)
+
+
+def samples_only(block: Array, notes: list[str]) -> Array:
+    """Rows of trials, without a first or a last column that is plainly no sample, such as an id."""
+    if len(block) < 2 or block.shape[1] < TELLING:
+        return block
+    corner = block[:300].astype(float)
+    with warnings.catch_warnings(action="ignore"):  # of rows that are all NaN
+        for word, inward in (("first", 1), ("last", -1)):
+            edge = corner[:, ::inward][:, :TELLING]
+            usual = np.nanmedian(np.abs(np.diff(edge[:, 1:])))
+            is_apart = np.nanmedian(np.abs(edge[:, 0] - edge[:, 1])) > APART * usual > 0
+            # Trials that ended early leave a gap before a trailing column.
+            if is_apart or (
+                inward < 0 and np.isfinite(edge[:, 0]).all() and np.isnan(edge[:, 1]).any()
+            ):
+                notes.append(
+                    f"The {word} column lies far from the samples beside it, and was not used."
+                )
+                block = block[:, 1:] if inward > 0 else block[:, :-1]
+    return block
 
 
 def _header_times(names: Sequence[str]) -> Array | None:

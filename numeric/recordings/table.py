@@ -16,7 +16,7 @@ from numeric.recordings.options import listed, option, quoted
 Array: TypeAlias = NDArray[Any]
 
 MAX_TRIALS = 1_000_000
-TIME_UNITS = ("s", "ms", "us", "μs", "ns", "sec", "secs", "msec", "seconds", "min", "h")
+TIME_UNITS = ("s", "ms", "us", "μs", "ns", "sec", "secs", "msec", "seconds", "min", "h", "ps", "fs")
 UNITS = (*TIME_UNITS, "v", "mv", "uv", "μv", "pa", "na", "m", "cm", "mm", "um", "μm", "nm", "a.u.")
 # Headings of a column with one time for each trial, which is no recording.
 DURATIONS = (
@@ -42,7 +42,7 @@ class Role(Enum):
 
 
 _ROLES = {
-    Role.TIME: ("time", "times", "t", "timestamp", "elapsed", "elapsedtime"),
+    Role.TIME: ("time", "times", "t", "timestamp", "elapsed", "elapsedtime", "date", "datetime"),
     Role.TRIAL: ("trial", "trials", "sweep", "path", "id", "run", "episode", "trace", "trajectory"),
     Role.VALUE: (
         "value",
@@ -114,6 +114,7 @@ class Table:
     dt: float | None = None  # where the file states it apart from the columns
     time_unit: str = ""
     unit: str = ""
+    start_times: Array | None = None  # of each column, where the file has no column of times
 
     def __post_init__(self) -> None:
         self.headings = [Heading.of(name) for name in self.names or [""] * len(self.columns)]

@@ -10,6 +10,7 @@ from numeric.inference.fit import Fit
 from numeric.inference.goodness import Goodness
 from numeric.inference.infer import Inference
 from numeric.inference.resampling import Measurement
+from numeric.inference.trace import TraceInference
 from numeric.recordings.paths import Paths
 from sojourn.cli.output import print_table
 
@@ -24,7 +25,7 @@ _STATISTICS = {
 
 def report_of(
     paths: Paths,
-    found: Inference,
+    found: Inference | TraceInference,
     fitted: Fit | None,
     goodness: Goodness | None,
     whole_record: bool,
@@ -33,15 +34,11 @@ def report_of(
 ) -> dict[str, Any]:
     """Everything that the command found."""
     lags = found.lags
-    plain = ("threshold", "origin", "lag", "passages", "censored", "sampled_passage_time")
     return {
         "trials": len(paths),
         **{name: getattr(paths, name) for name in ("samples", "dt", "time_unit", "unit")},
-        **{name: getattr(found, name) for name in plain},
-        **{name: _estimate(getattr(found, name)) for name in _STATISTICS},
-        "symmetric": found.symmetric,
-        "excursions": found.excursions._asdict(),
-        "local_time": found.local_time._asdict(),
+        **(_passages(found) if isinstance(found, Inference) else _trace(found)),
+        "measurement_noise": found.measurement_noise,
         **{n: _curve(getattr(found, n)) for n in ("drift", "increment_drift", "noise_curve")},
         "lags": {
             name: getattr(lags, name)
@@ -51,6 +48,26 @@ def report_of(
         "goodness_of_fit": None if goodness is None else _goodness(goodness),
         "notes": notes,
         "warnings": warnings,
+    }
+
+
+def _passages(found: Inference) -> dict[str, Any]:
+    plain = ("threshold", "origin", "lag", "passages", "censored", "sampled_passage_time")
+    return {
+        **{name: getattr(found, name) for name in plain},
+        **{name: _estimate(getattr(found, name)) for name in _STATISTICS},
+        "symmetric": found.symmetric,
+        "excursions": found.excursions._asdict(),
+        "local_time": found.local_time._asdict(),
+    }
+
+
+def _trace(found: TraceInference) -> dict[str, Any]:
+    return {
+        "threshold": None,
+        "lag": found.lag,
+        "noise": _estimate(found.noise),
+        "potential": _curve(found.potential),
     }
 
 
@@ -88,16 +105,13 @@ def print_report(report: dict[str, Any]) -> None:
     print(f"{report['trials']} trials, {report['samples']} samples, dt = {report['dt']:g}{time}")
     for note in report["notes"]:
         print(f"Note: {note}")
-    print(
-        f"From {report['origin']:g} to {report['threshold']:g}{unit}: {report['passages']} "
-        f"passages, {report['censored']} censored"
-    )
-    if report["passages"]:
-        print(
-            f"Mean time of those passages, uncorrected: {report['sampled_passage_time']:.4g}{time}"
-        )
-    print()
-    _print_statistics(report)
+    if report["measurement_noise"]:
+        print(f"Measurement noise: {report['measurement_noise']:.3g}{unit}")
+    if report["threshold"] is None:
+        value, lower, upper = report["noise"].values()
+        print(f"Noise: {value:.4g} ({_interval(lower, upper)})\n")
+    else:
+        _print_statistics(report, time, unit)
     _print_curves(report)
     if fit := report["fit"]:
         scope = "the whole record" if fit["whole_record"] else "the trials up to the threshold"
@@ -114,7 +128,16 @@ def print_report(report: dict[str, Any]) -> None:
             print(f"  {reason}")
 
 
-def _print_statistics(report: dict[str, Any]) -> None:
+def _print_statistics(report: dict[str, Any], time: str, unit: str) -> None:
+    print(
+        f"From {report['origin']:g} to {report['threshold']:g}{unit}: {report['passages']} "
+        f"passages, {report['censored']} censored"
+    )
+    if report["passages"]:
+        print(
+            f"Mean time of those passages, uncorrected: {report['sampled_passage_time']:.4g}{time}"
+        )
+    print()
     compared = (report["goodness_of_fit"] or {}).get("comparisons", [])
     model = {(row["name"], row["level"]): (row["predicted"], row["z"]) for row in compared}
     entries: list[Any] = [

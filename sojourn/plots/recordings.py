@@ -11,6 +11,7 @@ from numeric.inference.goodness import Goodness
 from numeric.inference.infer import Inference
 from numeric.inference.lags import LagProfile
 from numeric.inference.resampling import Profile
+from numeric.inference.trace import TraceInference
 from numeric.recordings.paths import Paths
 from sojourn.plots import draw
 
@@ -24,7 +25,11 @@ def _paths(paths: Paths, ax: Any, **style: Any) -> None:
     for index in np.unique(np.linspace(0, len(paths) - 1, _TRIALS).astype(int)):
         trial = paths[index]
         shown = np.unique(np.linspace(0, len(trial) - 1, _POINTS).astype(int))
-        ax.plot(paths.start_times[index] + shown * paths.dt, trial[shown], **{"lw": 0.6} | style)
+        ax.plot(
+            paths.start_times[index] + paths.elapsed(index, shown),
+            trial[shown],
+            **{"lw": 0.6} | style,
+        )
     ax.set(xlabel=_label("time", paths.time_unit), ylabel=_label("level", paths.unit))
 
 
@@ -55,7 +60,7 @@ def _lags(lags: LagProfile, ax: Any, **style: Any) -> None:
 
 
 @draw.register
-def _inference(found: Inference, ax: Any, **style: Any) -> None:
+def _inference(found: Inference | TraceInference, ax: Any, **style: Any) -> None:
     _curve(found.drift, ax, **{"label": "from occupation, 95% band"} | style)
     levels = np.linspace(*found.drift.span, 200)
     ax.plot(levels, found.increment_drift(levels), "--", color="C1", label="from increments")
@@ -100,6 +105,15 @@ def draw_sheet(figure: Any, found: Inference, goodness: Goodness | None, title: 
     if firsts:
         caution = textwrap.fill("Warnings: " + " ".join(firsts), 190)
         figure.supxlabel(_inert(caution), fontsize=9, color="C3")
+
+
+def draw_trace_sheet(figure: Any, found: TraceInference, title: str) -> None:
+    """The trace, the drift, the potential, the noise and the lags."""
+    axes = figure.subplot_mosaic("aab;cde")
+    parts = (found.paths, found, found.potential, found.noise_curve, found.lags)
+    for ax, part in zip(axes.values(), parts, strict=True):
+        draw(part, ax)
+    figure.suptitle(_inert(title))
 
 
 def _draw_model(goodness: Goodness, found: Inference, *axes: Any) -> None:

@@ -23,6 +23,8 @@ def read_paths(
     trial: Column | Sequence[Column] | None = None,
     value: Column | Sequence[Column] | None = None,
     gaps: str = "error",
+    uneven: bool = False,
+    dates: str | None = None,
     threshold: ExprLike = None,
     reset: ExprLike = None,
     dead_time: ExprLike = 0,
@@ -35,7 +37,7 @@ def read_paths(
     channel: int | None = None,
     max_bytes: int = MAX_BYTES,
 ) -> Paths:
-    """Read trials from CSV, TSV or ATF (also gzipped), xlsx, npy, npz, ABF or a pandas frame.
+    """Read trials from text (CSV, ATF, xvg, PLUMED), xlsx, npy, npz, .mat, ABF or a frame.
 
     Options are needed only where the file is ambiguous, and the error then names the one to give.
 
@@ -45,6 +47,7 @@ def read_paths(
       column is the time, and `time="ignore"` sets that column aside. `trial` and `value` may be
       lists.
     - `gaps="split"`: make a trial of each unbroken stretch. `missing`: more marks for no value.
+    - `uneven=True`: keep each sample's own time. `dates`: their form, such as "%d/%m/%Y".
     - `threshold`, `reset`, `dead_time`: cut a continuous trace, as `Paths.cut` does.
     - `delimiter`, `decimal`, `encoding`, `skip` (lines at the top), `sheet`, `channel` (from 0).
     - `max_bytes`: the limit on the file, its unpacked contents and its numbers.
@@ -71,5 +74,9 @@ def read_paths(
         max_bytes=max_bytes,
         join_sweeps=reset is not None,
     )
-    paths = Paths(**arrange(*read_table(file, options), dt=dt, gaps=gaps)._asdict())
+    paths = Paths(
+        **arrange(
+            *read_table(file, options), dt=dt, gaps=gaps, uneven=uneven, dates=dates
+        )._asdict()
+    )
     return paths if reset is None else paths.cut(threshold, reset, dead_time)

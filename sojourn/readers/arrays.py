@@ -11,7 +11,7 @@ from derive.errors import InputError
 from numeric.recordings.clock import is_even
 from numeric.recordings.options import listed, option, quoted
 from numeric.recordings.roles import Columns
-from numeric.recordings.rows import runs_along_rows
+from numeric.recordings.rows import runs_along_rows, samples_only
 from numeric.recordings.table import MAX_TRIALS, Array, Heading, Role, Table
 from sojourn.readers.limits import check_archive, check_size
 from sojourn.readers.options import ReadOptions
@@ -118,7 +118,7 @@ def _matrix(
         layout = "rows"
         notes.append(f"Each of the {len(array)} rows was taken as a trial.")
     if layout == "rows":
-        array, layout = array.T, "columns"
+        array, layout = (samples_only(array, notes) if clock is None else array).T, "columns"
     if array.shape[1] > MAX_TRIALS:
         raise InputError(f"There are too many trials: the limit is {MAX_TRIALS}. Check the layout.")
     columns = list(_doubles(array.T, "values"))

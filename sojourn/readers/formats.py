@@ -14,6 +14,7 @@ from numeric.recordings.table import Table, frame_table, is_frame
 from sojourn.readers.abf import read_abf
 from sojourn.readers.arrays import read_npy, read_npz
 from sojourn.readers.limits import check_size
+from sojourn.readers.matlab import read_mat
 from sojourn.readers.options import ReadOptions
 from sojourn.readers.text import read_text
 from sojourn.readers.workbook import read_workbook
@@ -27,15 +28,21 @@ class Format(NamedTuple):
 
 
 _CELLS = (*Columns._fields, "decimal", "missing", "skip")
-TEXT = Format("text", (*_CELLS, "delimiter", "encoding"), read_text)
+TEXT = Format("text", (*_CELLS, "delimiter", "encoding", "channel"), read_text)
 XLSX = Format("xlsx", (*_CELLS, "sheet"), read_workbook)
 NPY = Format("npy", Columns._fields, read_npy)
 NPZ = Format("npz", Columns._fields, read_npz)
+MATLAB = Format("MATLAB", Columns._fields, read_mat)
 ABF = Format("ABF", ("channel",), read_abf)
 FRAME = Format("frame", Columns._fields, lambda frame, given: (frame_table(frame), given.columns))
 
-_SIGNATURES = {b"\x93NUMPY": NPY, b"ABF ": ABF, b"ABF2": ABF}
-_REFUSED = {b"\xd0\xcf\x11\xe0": "old or locked Excel", b"\x80": "a pickle, which is never loaded"}
+_SIGNATURES = {b"\x93NUMPY": NPY, b"ABF ": ABF, b"ABF2": ABF, b"MATLAB 5": MATLAB}
+_REFUSED = {
+    b"MATLAB 7.3": "MATLAB's version 7.3, where save(..., '-v7') would do",
+    b"\x89HDF": "HDF5",
+    b"\xd0\xcf\x11\xe0": "old or locked Excel",
+    b"\x80": "a pickle, which is never loaded",
+}
 _ZIP = b"PK\x03\x04"
 
 

@@ -19,12 +19,14 @@ from numeric.recordings.options import choose, option, quoted
 from numeric.recordings.roles import Columns
 from numeric.recordings.table import Table
 from sojourn.readers.cells import TableBuilder, is_comment, is_number, number
+from sojourn.readers.headers import declared_names, one_channel, require_one_variable
 from sojourn.readers.limits import MAX_LINE, check_unpacked
 from sojourn.readers.options import ReadOptions
 from sojourn.readers.preamble import HEAD_ROWS, atf_records, find_preamble
 from sojourn.readers.spaces import BlankCells
 
 BLOCK = 2**20  # characters
+_TAIL, _ALIKE = 2000, 20  # the last characters, and how many numbers there show a fixed format
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -60,9 +62,21 @@ def read_text(file: Path, options: ReadOptions) -> tuple[Table, Columns]:
             blocks = _blocks(text)
             head = _head(blocks, skip)
             records = 0 if skip else atf_records(head)
+            declared = None if skip else declared_names(head)
+            if options.channel is not None and not records:
+                raise InputError(f"{option('channel')} does not apply to text input. Leave it out.")
+            if declared:  # its header gives way to one line of names
+                (names, skip), delimiter = declared, " "
+                head[skip - 1] = " ".join(f"c{i}" for i in range(len(names)))
+                skip -= 1
             table = _parse(head, blocks, replace(options, skip=skip + records, delimiter=delimiter))
+    if declared:
+        table = replace(table, names=declared[0])
+        return table, require_one_variable(table, options.columns)
     if records:
         table.notes.insert(0, f"Skipped the {records} lines that open an Axon text file.")
+        if options.columns.value is None:
+            table = one_channel(table, head[:records], options.channel)
     return table, options.columns
 
 
@@ -81,7 +95,7 @@ def _decoded(stream: Any, encoding: str | None) -> IO[str]:
         even, odd = start[0::2].count(0), start[1::2].count(0)
         if max(even, odd) < len(start) / 4 or min(even, odd) > len(start) / 20:
             raise InputError(
-                "The file is not text, nor xlsx, npy, npz or ABF. Save it in one of these formats."
+                "The file is not text, nor xlsx, npy, npz, MATLAB or ABF. Save it as one of these."
             )
         marked = "utf-16-be" if even > odd else "utf-16-le"
     try:
@@ -100,7 +114,28 @@ def _blocks(text: IO[str]) -> Iterator[list[str]]:
                 f"A line is too long: past the limit of {MAX_LINE:,} characters. "
                 "Save one sample a line."
             )
-        yield (block + rest).rstrip("\x1a").removesuffix("\n").split("\n")
+        whole = (block + rest).rstrip("\x1a")
+        if not whole.endswith("\n"):
+            _require_whole_number(whole[-_TAIL:])
+        yield whole.removesuffix("\n").split("\n")
+
+
+def _require_whole_number(tail: str) -> None:
+    """A file with no last line end may have been cut inside a number."""
+    *before, last = re.findall(r"[^\s,;|]+", tail)[-_ALIKE:] or [""]
+    shapes = {re.sub(r"\d", "0", cell.partition(".")[2]) for cell in before}
+    if len(before) == _ALIKE - 1 and len(shapes) == 1 and tail.endswith(last):
+        digits = len(shapes.pop())
+        if (
+            digits > 1
+            and is_number(before[-1])
+            and len(last.partition(".")[2]) < digits
+            and is_number(last)
+        ):
+            raise InputError(
+                f"The last number, {quoted(last)}, is shorter than those before it, and no line "
+                "end follows: the file may be cut short. Copy it again, or end the line."
+            )
 
 
 def _head(blocks: Iterator[list[str]], skip: int) -> list[str]:

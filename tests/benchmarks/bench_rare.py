@@ -23,26 +23,36 @@ def heun(x):
 
 
 @numba.njit(fastmath=True, parallel=True)
-def forward_flux(trials):
-    states, time = np.empty(trials), 0.0
+def flux(trials):
+    """The rate at which paths from the basin cross the first interface, and where they do."""
+    states, times = np.empty(trials), np.zeros(16)
     for block in numba.prange(16):
-        x = -1.0
+        x, steps = -1.0, 0
         for i in range(block, trials, 16):
             while x > BASIN:
-                x = -1.0 if x > 0 else heun(x)
-                time += STEP
+                x, steps = -1.0 if x > 0 else heun(x), steps + 1
             while x < INTERFACES[0]:
-                x = heun(x)
-                time += STEP
+                x, steps = heun(x), steps + 1
             states[i] = x
-    rate = trials / time
+        times[block] = steps * STEP
+    return trials / times.sum(), states
+
+
+@numba.njit(fastmath=True, parallel=True)
+def shoot(states, goal, trials):
+    ends = np.empty(trials)
+    for i in numba.prange(trials):
+        x = states[np.random.randint(len(states))]
+        while BASIN < x < goal:
+            x = heun(x)
+        ends[i] = x
+    return ends
+
+
+def forward_flux(trials):
+    rate, states = flux(trials // 10)
     for goal in INTERFACES[1:]:
-        ends = np.empty(trials)
-        for i in numba.prange(trials):
-            y = states[np.random.randint(len(states))]
-            while BASIN < y < goal:
-                y = heun(y)
-            ends[i] = y
+        ends = shoot(states, goal, trials)
         states = ends[ends > BASIN]
         rate *= len(states) / trials
     return 1 / rate
@@ -52,7 +62,7 @@ if __name__ == "__main__":
     problem = sj.Exit(sj.SDE("x - x^3", NOISE), "-inf", 1)
     jobs = {
         "Sojourn": lambda: sj.simulate_rare(problem, -1, paths=100_000).mean_time,
-        "forward flux in numba": lambda: forward_flux(400_000),
+        "forward flux in numba": lambda: forward_flux(100_000),
     }
     rows = []
     for name, job in jobs.items():

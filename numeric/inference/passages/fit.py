@@ -37,7 +37,7 @@ from numeric.recordings.table import Array
 # Squared distances in standard errors: within which the curvature serves, and to stop.
 NEAR, AT_THE_TOP = 0.02, 1e-4
 ACCURATE = 1e-3  # the solver's error in the log-likelihood
-SAME_HEIGHT = 1e-4
+SAME_HEIGHT, SAME_START = 1e-4, 0.1
 MAX_CLIMBS, MAX_ITERATIONS, MAX_SETTLING = 5, 80, 4
 
 
@@ -307,12 +307,17 @@ class _Search:
         found: list[tuple[Array, float, bool]] = []
         least = 2 if self.likelihood.solver.is_quick and not self.likelihood.spreads else 1
         while starts:
-            found.append(ascent.maximise(starts.pop(0), MAX_ITERATIONS))
+            found.append(ascent.maximise(start := starts.pop(0), MAX_ITERATIONS))
             top = max(height for _, height, _ in found)
             close = [climb for climb in found if climb[1] > top - ascent.enough]
             values, _, converged = min(close, key=lambda c: (not c[2], np.sum(c[0] < 0)))
             if converged and len(found) >= least:
-                starts = [start for start in starts if np.sum(start < 0) < np.sum(values < 0)]
+                signs = np.sum(values < 0)
+                starts = [
+                    s
+                    for s in starts
+                    if np.sum(s < 0) < signs and not np.allclose(s, start, SAME_START, 0)
+                ]
         return values
 
     def _usable(self, ascent: Ascent, start: Array) -> float:

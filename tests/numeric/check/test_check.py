@@ -94,12 +94,12 @@ def test_values_that_are_zero():
     ("problem", "x0", "options", "reason"),
     [
         ((0, 1, -oo, 1), 0, {}, "not finite"),
-        (("-x", 0.1, -1, 1), 0, {}, "too long to simulate"),
+        (("-x", 0.1, -1, 1), 0, {"t_max": 1e9, "budget": 1e8}, "too long to simulate"),
         (("-x", 1, -oo, 1), 0, {"t_max": 5}, "still running"),
         (("-x", 1, -oo, 1), 0, {"budget": 1e6}, "would take too long"),
         (("-x", 1, -oo, 1), 0, {"paths": 20}, "would show"),
         (("x - x^3", 0.12, -oo, 0.6), 0.4, {}, "deep well"),
-        (("-x", 1, 0, 1), 1e-7, {}, "dominate"),
+        (("-x", 1, 0, 1), 1e-7, {"t_max": 100, "budget": 2e8}, "dominate"),
     ],
 )
 def test_what_cannot_be_decided_is_inconclusive(problem, x0, options, reason):

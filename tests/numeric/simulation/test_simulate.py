@@ -127,7 +127,7 @@ def test_a_drawn_seed_repeats_the_run():
         ({"params": {"k": "a", "s": 1}}, "real number"),
         ({"t_span": (1, 0)}, "earlier first"),
         ({"t_span": 5}, "two times"),
-        ({"x0": [1, 2]}, "one for each"),
+        ({"x0": [[1, 2]] * 2}, "for each path"),
         ({"save_at": [0.5, 0.2]}, "increasing"),
         ({"save_at": [2]}, "from 0 to 1"),
         ({"save_at": []}, "increasing"),

@@ -88,7 +88,7 @@ def test_what_simulation_cannot_decide_is_inconclusive():
         (brownian.mean_time(), "not finite"),
         (brownian.mean_excursions(0), "not finite"),
         (jumping.mean_local_time(0.5), "noise jumps"),
-        (remote.mean_excursions(1), "still running"),
+        (remote.excursion_law(1).var(), "still running"),
     ]:
         outcome = sj.check(result, seed=5, budget=1e7)
         assert outcome.verdict == "inconclusive" and reason in outcome.reason

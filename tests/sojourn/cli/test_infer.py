@@ -58,11 +58,23 @@ def test_a_model_without_parameters_is_only_tested(run, file):
     assert report["fit"] is None and report["goodness_of_fit"]["verdict"] == "rejected"
 
 
-def test_measurement_noise_is_a_warning_and_the_origin_follows_the_data(run, samples, tmp_path):
+def test_measurement_noise_is_allowed_for_and_the_origin_follows_the_data(run, samples, tmp_path):
     noisy = samples - 60 + np.random.default_rng(2).normal(0, 0.08, samples.shape)
-    done = run("infer", save(tmp_path / "noisy.csv", noisy), "--threshold", -58.8)
+    command = ("infer", save(tmp_path / "noisy.csv", noisy), "--threshold", -58.8)
+    report = json.loads(run(*command, "--json").out)
+    assert "measurement noise was allowed for" in report["notes"][-1]
+    assert report["measurement_noise"] == pytest.approx(0.08, rel=0.1)
+    assert abs(report["fit"]["params"]["sigma"] - 1) < 4 * report["fit"]["stderr"]["sigma"]
+    done = run(*command, "--no-measurement-noise")
     assert done.status == 0 and "Warning: The noise depends on lag" in done.err
     assert "The origin is the median start" in done.out and "rejected" in done.out
+
+
+def test_no_threshold(run, samples, tmp_path):
+    done = run("infer", save(tmp_path / "a.csv", samples), "--json", "--plot", tmp_path / "a.png")
+    report = json.loads(done.out)
+    assert report["threshold"] is None and min(report["potential"]["value"]) < 0.01
+    assert report["noise"]["value"] == pytest.approx(1, abs=0.03)
 
 
 def test_a_continuous_trace(run, samples, tmp_path):
