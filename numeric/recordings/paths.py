@@ -250,7 +250,9 @@ def with_own_times(
 ) -> tuple[list[Array], tuple[Array, ...]]:
     """The samples that are present, and their times. One array of times may serve all trials."""
     try:
-        values = [np.ma.filled(np.ma.asarray(trial, dtype=float), np.nan) for trial in trials]
+        values: list[Array] = [
+            np.ma.filled(np.ma.asarray(trial, dtype=float), np.nan) for trial in trials
+        ]
         if times is None:
             starts = np.broadcast_to(0.0 if starts is None else starts, len(trials))
             times = [

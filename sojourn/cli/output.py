@@ -18,6 +18,7 @@ from derive.text.display import plain
 FAILED_STATUS = 1  # a check failed
 USAGE_STATUS = 2  # a mistake in the input
 INCONCLUSIVE_STATUS = 3  # no check failed, but one could not be decided
+FAULT_STATUS = 4  # a fault in Sojourn, which Python would report as 1
 
 PICTURE_FORMATS = (".png", ".pdf", ".svg")
 

@@ -15,6 +15,7 @@ from sojourn.readers.cells import is_comment, is_number
 
 HEAD_ROWS = 1000  # the numbers must start within this many rows
 _LEAST_TIMES = 5  # fewer values may be evenly spaced by chance
+_DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}")
 _PEEK = 50  # cells of a row that decide its kind
 
 
@@ -172,7 +173,7 @@ def _is_damaged(row: _Row, width: int, has_heading: bool) -> bool:
     if width == row.width == 1 and has_heading and re.search(r"^#|\d[.,]\d", _text(row.cells[0])):
         return True
     if not row.has_number:
-        return not row.has_text
+        return not row.has_text or (has_heading and bool(_DATE.match(_text(row.cells[0]))))
     if not row.has_text or row.width != width or _is_numbered_header(row, []):
         return False
     counted = [_text(cell) for cell in row.cells[1:4]] in (["1", "2", "3"], ["0", "1", "2"])

@@ -11,10 +11,13 @@ import gzip
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from timing import report
+from timing import best_of, report
+
+import sojourn as sj
 
 LENGTH, BATCH = 10_000, 100  # samples a trial; trials that are formatted once and repeated
 MEASURE = """
@@ -118,5 +121,28 @@ def main(sizes):
     report("Ten times the samples", header, rows)
 
 
+def one_trace(samples=1_000_000, dt=0.005):
+    """A double well, beside kramersmoyal at the best of several bandwidths."""
+    from kramersmoyal import km
+
+    times, levels = dt * np.arange(samples), np.linspace(-1.5, 1.5, 61)
+    traces = sj.simulate(sj.SDE("x - x^3"), 0, (0, times[-1]), save_at=times, paths=5, seed=1).x
+
+    def peer(width, trace):
+        moments, (centres,) = km(trace, bins=[500], powers=2, bw=width)
+        return np.interp(levels, centres, moments[1] / dt)
+
+    jobs = {"Sojourn, with bands": lambda trace: sj.infer(sj.Paths(trace, dt)).drift(levels)}
+    jobs |= {f"kramersmoyal, bandwidth {w}": partial(peer, w) for w in (0.1, 0.2, 0.3, 0.45)}
+    rows = []
+    for name, job in jobs.items():
+        seconds, drifts = zip(*(best_of(partial(job, trace), 1) for trace in traces), strict=True)
+        rows.append(
+            (name, min(seconds), float(np.sqrt(np.mean((drifts - (levels - levels**3)) ** 2))))
+        )
+    report("The drift of one trace of 1e6 samples", ["code", "s", "root mean square error"], rows)
+
+
 if __name__ == "__main__":
+    one_trace()
     main((10**7, 10**8) if "--large" in sys.argv else (10**6, 10**7))

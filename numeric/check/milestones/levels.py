@@ -47,7 +47,11 @@ class _Walk:
         job = ensemble.job(self.settings, 0, 0, TRIAL_STEPS)
         status = job(len(self.levels) * TRIAL_PATHS, TRIAL_PATHS)["status"][:, 0]
         back_share, share = (np.mean(np.isin(status, (w, 2 * w))) for w in (-self.way, self.way))
-        return back_share, share, bool(np.isin(status, (Status.STEP_LIMIT, Status.BLOWN_UP)).any())
+        return (
+            float(back_share),
+            float(share),
+            bool(np.isin(status, (Status.STEP_LIMIT, Status.BLOWN_UP)).any()),
+        )
 
     def advance(self) -> None:
         x, way = self.levels[-1], self.way

@@ -37,7 +37,7 @@ class RareExit(Summary):
     levels: np.ndarray
     paths: int  # from each level
     seed: int
-    _recipe: tuple[Any, ...] = field(repr=False)
+    _recipe: tuple[Exit, Any, Any, str] = field(repr=False)
 
     def transition_paths(self, count: int = 5) -> list[tuple[np.ndarray, np.ndarray]]:
         """Times and places, from the last visit to the start until the path leaves by `side`."""

@@ -141,3 +141,8 @@ def test_zeros_that_pad_and_a_number_that_is_cut(tmp_path):
     file.write_text(file.read_text()[:-3])
     with pytest.raises(sj.InputError, match="cut short"):
         sj.read_paths(file, 0.25)
+
+
+def test_a_first_row_with_a_date_and_no_number_is_data(tmp_path):
+    with pytest.raises(sj.InputError, match="line 2"):
+        sj.read_paths(written(tmp_path, ["Date,x"], DAYS, ["lost", *WALKS[0, 1:]], mark=","))
