@@ -21,6 +21,7 @@ MOMENT_ERROR_LIMIT = 1e-3
 
 # Values below so many times their absolute error are found afresh, with relative accuracy.
 PLAIN_MARGIN, LOG_MARGIN = 1e3, 2e6
+FEW = 12  # times; each small value takes ten times as long as the whole law
 
 Statistic = Callable[[Measure], float]
 
@@ -125,12 +126,14 @@ class TimeLaw(Summary):
         return is_open & ~(values > margin * error)
 
     def _sharpened(self, curve: Curve, t: ArrayLike) -> Any:
-        """Where the model does not depend on time, small values are cheap to find afresh."""
+        """Where the model does not depend on time, a few small values are found afresh."""
         times = _numbers(t, "times")
         values = np.array(self._absolute(curve, times))
-        if self._tails is not None and self._tails.transformed is not None:
+        if self._tails is not None and self._tails.transformed is not None and times.size <= FEW:
             vague = self._is_vague(curve, times, values, PLAIN_MARGIN) & ~np.isnan(values)
-            values[vague] = self._tails.values(curve, times[vague], values[vague])
+            if vague.any():
+                found = self._tails.log(curve, times[vague])
+                values[vague] = np.where(np.isnan(found), values[vague], np.exp(found))
         return _plain(values)
 
     def _log(self, curve: Curve, t: ArrayLike) -> Any:

@@ -19,11 +19,6 @@ from numeric.laws.transformed import Transformed
 
 AGREEMENT = 1e-4  # of the logarithms at two levels; the finer is far closer
 DEEPEST = 170.0  # e-folds of an early tail that elements can follow
-MANY = 12  # times
-# Logarithms: of the least double, the least sought for many times, and of where 1/t rules.
-UNDERFLOW, FLOOR_OF_MANY, EARLY = -750.0, -70.0, -30.0
-UNSEEN = 1e-14  # a value that the law's own numbers do not tell from 0
-BAND = 4.0  # the ratio of the times that are solved for together
 MAX_SOLVES = 12  # pairs of them, for one call
 
 
@@ -49,24 +44,6 @@ class Tails:
             return self._by_transform(self.transformed, curve, t)
         except ModelError:  # which classifies ends by formulas, and may refuse what numbers take
             return self._by_elements(curve, t)
-
-    def values(self, curve: Curve, t: Array, otherwise: Array) -> Array:
-        """Not logarithms, so that a tail far below the least double need not be followed."""
-        floor = UNDERFLOW if len(t) <= MANY else FLOOR_OF_MANY
-        found, left = np.full(len(t), np.nan), np.argsort(t)[::-1]
-        while left.size:  # from late to early, a span of times in each solve
-            band = left[t[left] > t[left[0]] / BAND]
-            left, edges = left[len(band) :], band[[0, -1]]
-            found[edges] = self.log(curve, t[edges])
-            if len(band) > 2:
-                is_gone = not (found[edges] > floor).any() and otherwise[band].max() < UNSEEN
-                found[band] = -np.inf if is_gone else self.log(curve, t[band])
-            if curve is not Curve.REST and not found[edges[1]] >= min(found[edges[0]], EARLY):
-                # An early tail goes as exp(-c/t).
-                is_far = ~(found[edges[1]] * t[edges[1]] / t[left] > 1.3 * floor)
-                is_far &= otherwise[left] < UNSEEN
-                found[left[is_far]], left = -np.inf, left[~is_far]
-        return np.where(np.isnan(found), otherwise, np.exp(found))
 
     def _by_transform(self, transformed: Transformed, curve: Curve, t: Array) -> Array:
         if curve is Curve.DENSITY:

@@ -94,6 +94,11 @@ class TableBuilder:
         first = next(cells, 0.0)
         return not is_number(first) and not any(map(is_number, cells))
 
+    @property
+    def cells(self) -> int:
+        """How many have been added."""
+        return self.width * self._starts[-1]
+
     def is_empty(self, cell: Any) -> bool:
         """Whether a cell stands for no value."""
         return isinstance(cell, str) and cell.strip().lower() in self.missing

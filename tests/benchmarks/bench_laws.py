@@ -12,7 +12,8 @@ from sympy.core.cache import clear_cache
 from timing import best_of, report
 
 import sojourn as sj
-from numeric.laws.chart import generated
+from numeric.laws.strip import fields_of
+from numeric.model.coefficients import compiled
 
 # On the grid of every PyDDM run below.
 TIMES = np.unique(np.round(np.geomspace(1, 1000, 45))) / 100
@@ -23,7 +24,8 @@ def afresh(job):
 
     def run():
         clear_cache()
-        generated.cache_clear()
+        compiled.cache_clear()
+        fields_of.cache_clear()
         return job()
 
     return run
@@ -71,7 +73,7 @@ def with_kramers(cells, **options):
 
 def against_peers():
     exact = exact_density()
-    # A term in t that is too small to matter makes the solver march, as for any moving model.
+    # A term in t that is too small to matter makes it step in time, as for any moving model.
     marching = "0.5 - x + 1e-30*t"
     jobs = [
         ("PyDDM, dx = dt = 0.005", lambda: with_pyddm(0.005), 15),

@@ -164,7 +164,7 @@ def compile_time():
             [name, float(subprocess.check_output([sys.executable, "-c", script], env=environment))]
             for name in ("cold", "cached on disk")
         ]
-    report("First simulation of a process, with importing numba", ["kernel", "seconds"], rows)
+    report("First simulation of a process, with loading LLVM", ["kernel", "seconds"], rows)
 
 
 def memory():

@@ -20,7 +20,11 @@ def with_pyslise():
 
 def with_kramers():
     problem = FirstPassage1D(
-        drift=lambda x: x - x**3, D=D, domain=(-2, 2), left="absorbing", right="absorbing"
+        lambda x: (x**4 / 4 - x**2 / 2) / D,
+        D=D,
+        domain=(-2, 2),
+        left="absorbing",
+        right="absorbing",
     )
     return [problem.decay_rate().value]
 

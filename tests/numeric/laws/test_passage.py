@@ -139,7 +139,7 @@ def test_a_side_is_not_renormalised(passage):
     assert fixation.mean() == pytest.approx(-3600 * np.log(0.9), rel=1e-7)
 
 
-@settings(max_examples=5)
+@settings(max_examples=10)
 @given(st.floats(-3, 3), st.floats(0.02, 0.98))
 def test_sides_add_up_and_mirror(passage, drift, x0):
     whole, upper = (passage(drift, 1, 0, 1, x0, 2, side=side) for side in (None, "upper"))

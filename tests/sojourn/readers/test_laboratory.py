@@ -146,3 +146,13 @@ def test_zeros_that_pad_and_a_number_that_is_cut(tmp_path):
 def test_a_first_row_with_a_date_and_no_number_is_data(tmp_path):
     with pytest.raises(sj.InputError, match="line 2"):
         sj.read_paths(written(tmp_path, ["Date,x"], DAYS, ["lost", *WALKS[0, 1:]], mark=","))
+
+
+@pytest.mark.parametrize("mark", [",", " "])
+def test_the_bulk_of_a_long_file_is_read_alike(tmp_path, monkeypatch, mark):
+    monkeypatch.setattr("sojourn.readers.text._MANY_CELLS", -1)
+    file = written(tmp_path, [], TIMES, *WALKS, mark=mark)
+    assert np.array_equal(sj.read_paths(file), WALKS)
+    file.write_text(file.read_text().replace(f"\n10.0{mark}", f"\n10.0{mark}x"))
+    with pytest.raises(sj.InputError, match="line 41"):
+        sj.read_paths(file)
