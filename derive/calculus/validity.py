@@ -29,7 +29,13 @@ def check_ito(sde: Model, function: ExprLike) -> None:
     except ModelError:
         return
     if holds != sp.true:
-        where = "" if holds == sp.false else f" unless {real.back(holds)},"
+        where = (
+            ""
+            if holds == sp.false
+            else f" if {real.back(~holds)},"
+            if isinstance(holds, sp.Not)
+            else f" unless {real.back(holds)},"
+        )
         warnings.warn(
             f"Paths reflect at a singular point,{where} and {real.back(F)} gains a local time "
             "there, which this leaves out. It holds until they first arrive. Use a function that "
