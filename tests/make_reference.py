@@ -160,7 +160,11 @@ def _on_mesh(case, mesh):
     lower = case.get("lower", 0 if case["quantity"] == "mean_final_passage" else "-oo")
     ends = _number(lower), _number(case.get("upper", case.get("b")))
     marks = [start, *(arguments if case["quantity"] != "time_moment" else [])]
-    green = Green(drift, noise, *ends, case.get("reflecting"), marks, mesh)
+    reflecting = case.get("reflecting")
+    if "b" in case and case["quantity"] in ("mean_excursions", "mean_local_time"):
+        # Paths that come back count nothing below the level, and Brownian motion has no cut.
+        ends, reflecting = (min(marks) - 1, ends[1]), "lower"
+    green = Green(drift, noise, *ends, reflecting, marks, mesh)
     return getattr(green, case["quantity"])(start, *arguments)
 
 
