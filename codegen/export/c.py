@@ -29,7 +29,7 @@ _DECLARED = """
     trunc y0 y1 yn
 """
 _INTEGRAND = "double y, point at, const wide *inner, const wide *given"
-_COEFFICIENTS = "double y, point at, const double *given, double *pull, double *sink"
+_COEFFICIENTS = "double y, point at, const double *given, double *own_pull, double *own_sink"
 _HEADER = """\
 /* Written by Sojourn; the function is at the end. NaN means that the arguments are out of
    bounds, or that the value could not be trusted in doubles. Link with -lm. */
@@ -123,20 +123,19 @@ class C(Module):
             if name in words
         ]
         values = self.array(map(Text, solution.parameters)).partition(", ")[2]
-        own = ", ".join(SOLUTION_ARGUMENTS)
+        own, settings = ", ".join(SOLUTION_ARGUMENTS), f"{solution.order}, {solution.is_open}"
         arguments = _doubles([*SOLUTION_ARGUMENTS, *solution.parameters])
+        roots = self.array(solution.roots)
         lines = [
             f"static void {model}({_COEFFICIENTS}) {{",
             *given,
             *_unused(["y", "at"] + ["given"] * (not given), words),
-            wrapped(f"*pull = {solution.pull};", 4),
-            wrapped(f"*sink = {solution.sink};", 4),
+            wrapped(f"*own_pull = {solution.pull};", 4),
+            wrapped(f"*own_sink = {solution.sink};", 4),
             "}\n",
             f"static wide {solution.name}({arguments}) {{",
-            wrapped(
-                f"const equation model = {{{model}, {values}, {self.array(solution.roots)}}};", 4
-            ),
-            f"    return solution(&model, {solution.order}, {solution.is_open}, {own});",
+            wrapped(f"const second_order own_model = {{{model}, {values}, {roots}}};", 4),
+            wrapped(f"return fundamental_solution(&own_model, {settings}, {own});", 4),
         ]
         return "\n".join([*lines, "}"])
 

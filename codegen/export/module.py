@@ -24,8 +24,9 @@ from codegen.quadrature.layout import OUTERMOST, fixed_limit, levels_of
 WIDTH = 100
 # A sum that loses more than this hands over to the integral; with no integral, it is NaN.
 LOSS_WITH_FALLBACK, LOSS_ALONE = 1e3, 1e5
-_LOCAL_NAMES = "y at inner given lower upper levels roots result redo by_quadrature pull sink model"
-SOLUTION_ARGUMENTS = ["start", "stop", "own_value", "own_slope", "unit", "place"]
+_LOCAL_NAMES = "y at inner given lower upper levels roots result redo by_quadrature"
+_SOLUTION_NAMES = ("own_model", "own_pull", "own_sink")  # plainer words are left to users
+SOLUTION_ARGUMENTS = ["own_end", "other_end", "own_value", "own_slope", "own_unit", "own_place"]
 _NUMBERED = re.compile(r"(integral|integrand|solution|equation|part|known|outer|argument)_\d.*")
 
 
@@ -69,7 +70,10 @@ class Module(Printer):
         defined = {name for block in self._blocks for name in self._defined_in(block)}
         used = set(re.findall(r"\w+", " ".join(self.functions.values())))
         self.reserved = (
-            self.keywords | defined | used | {*_LOCAL_NAMES.split(), *SOLUTION_ARGUMENTS}
+            self.keywords
+            | defined
+            | used
+            | {*_LOCAL_NAMES.split(), *_SOLUTION_NAMES, *SOLUTION_ARGUMENTS}
         )
         self.function, self.parts = function, list[str]()
         self._written: dict[object, str] = {}

@@ -109,10 +109,10 @@ class Python(Module):
         settings = f"{self.array(solution.roots)}, {solution.order}, [{solution.is_open}]"
         lines = [
             f"def {solution.name}({', '.join([own, *solution.parameters])}):",
-            "    def model(y, at):",
+            "    def own_model(y, at):",
             _statement("return", f"{solution.pull}, {solution.sink}", 8),
             "",
-            wrapped(f"return solution(model, {settings}, {own})", 4),
+            wrapped(f"return fundamental_solution(own_model, {settings}, {own})", 4),
         ]
         return "\n".join(lines)
 

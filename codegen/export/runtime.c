@@ -461,7 +461,7 @@ typedef struct {
     const double *given;
     int count;
     const double *roots;
-} equation;
+} second_order;
 
 
 /* u and its derivative, both times exp(-log). */
@@ -469,7 +469,7 @@ typedef struct { double u[2], log; } solution_state;
 
 
 /* The state a step later, and its error. */
-static void extrapolated(const equation *e, point at, double h, double *state, double *error) {
+static void extrapolated_step(const second_order *e, point at, double h, double *state, double *error) {
     double table[STAGES][2];
     for (int k = 1; k <= STAGES; k++) {
         double part = h / (2 * k), u = state[0], v = state[1], last[2] = {0, 0}, pull, sink;
@@ -496,7 +496,7 @@ static void extrapolated(const equation *e, point at, double h, double *state, d
 }
 
 
-static solution_state march(const equation *e, point at, double end, solution_state state) {
+static solution_state carry_solution(const second_order *e, point at, double end, solution_state state) {
     double span = end - at.offset, h = span / 16;
     for (int n = 0; n < MAX_STEPS && at.offset != end && at.offset + h != at.offset; n++) {
         double stop = end, u[2] = {state.u[0], state.u[1]}, error[2];
@@ -505,7 +505,7 @@ static solution_state march(const equation *e, point at, double end, solution_st
             if ((root - at.offset) * (stop - root) > 0) stop = root;
         }
         double step = fabs(h) < fabs(stop - at.offset) ? h : stop - at.offset;
-        extrapolated(e, at, step, u, error);
+        extrapolated_step(e, at, step, u, error);
         double excess = 1e13 * (fabs(error[0]) / (fabs(u[0]) + fabs(u[1] * step)) +
                                 fabs(error[1]) / (fabs(u[1]) + fabs(u[0] / span)));
         if (excess < 1) {
@@ -522,7 +522,7 @@ static solution_state march(const equation *e, point at, double end, solution_st
 
 
 /* A point towards an open end. The depth moves on to where its error will be far smaller. */
-static point near_end(const equation *e, double end, double inner, double reach, double *depth) {
+static point near_open_end(const second_order *e, double end, double inner, double reach, double *depth) {
     double gap = isinf(end) ? reach * exp(*depth) : fabs(inner - end) * exp(-*depth), pull, sink;
     point at = {end, inner > end ? gap : -gap};
     if (isinf(end)) at.anchor = 0, at.offset = end > 0 ? inner + gap : inner - gap;
@@ -534,7 +534,7 @@ static point near_end(const equation *e, double end, double inner, double reach,
 
 /* u(x)/u(unit) or u'(x)/u(unit), where u meets the condition of the end at `start`.
    An open end is approached until the answer settles. */
-static wide solution(const equation *e, int order, int start_is_open, int stop_is_open,
+static wide fundamental_solution(const second_order *e, int order, int start_is_open, int stop_is_open,
                      double start, double stop, double value, double slope, double unit, double x) {
     double way = stop > start ? 1 : -1, low = INFINITY, high = -INFINITY, places[2] = {unit, x};
     for (int i = 0; i < 2 + e->count; i++) {
@@ -550,19 +550,19 @@ static wide solution(const equation *e, int order, int start_is_open, int stop_i
     wide last = wide_of(NAN);
     for (int retreat = 0; retreat < MAX_RETREATS; retreat++) {
         point at = {start, 0};
-        if (start_is_open) at = near_end(e, start, way * low, reach, &depths[0]);
+        if (start_is_open) at = near_open_end(e, start, way * low, reach, &depths[0]);
         solution_state state = {{value, way * slope}, 0}, found[2];
         for (int i = 0; i < 2; i++) {
             int which = i ^ (way * x < way * unit);
             if (places[which] != start && !(i == 1 && x == unit)) {
                 int is_last = meets_stop && places[which] == stop;
                 double end = (is_last ? way * high : places[which]) - at.anchor;
-                state = march(e, at, end, state);
+                state = carry_solution(e, at, end, state);
                 at.offset = end;
                 if (is_last) {
-                    point to = near_end(e, stop, way * high, reach, &depths[1]);
+                    point to = near_open_end(e, stop, way * high, reach, &depths[1]);
                     at.anchor = to.anchor, at.offset = way * high - to.anchor;
-                    state = march(e, at, to.offset, state);
+                    state = carry_solution(e, at, to.offset, state);
                 }
             }
             found[which] = state;

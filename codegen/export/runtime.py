@@ -305,7 +305,9 @@ def integrate(upper: float, roots: list[float], levels: list[Any]) -> Wide:
 STAGES, MAX_STEPS, MAX_RETREATS = 7, 5000, 20
 
 
-def extrapolated(equation: Callable[..., Any], anchor: Any, offset: Any, h: Any, state: Any) -> Any:
+def extrapolated_step(
+    equation: Callable[..., Any], anchor: Any, offset: Any, h: Any, state: Any
+) -> Any:
     """(u, u') a step later, and its error."""
     table: list[Any] = []
     for k in range(1, STAGES + 1):
@@ -323,7 +325,7 @@ def extrapolated(equation: Callable[..., Any], anchor: Any, offset: Any, h: Any,
     return table[-1], table[-1] - table[-2]
 
 
-def march(
+def carry_solution(
     equation: Callable[..., Any], anchor: Any, span: Any, roots: Any, state: Any, log: Any
 ) -> Any:
     """(u, u') and their logarithmic scale, carried over a span of offsets."""
@@ -334,7 +336,7 @@ def march(
         ahead = [r - anchor for r in roots if (r - anchor - offset) * (end - r + anchor) > 0]
         stop = min([end, *ahead], key=lambda place: abs(place - offset))
         step = h if abs(h) < abs(stop - offset) else stop - offset
-        new, error = extrapolated(equation, anchor, offset, step, state)
+        new, error = extrapolated_step(equation, anchor, offset, step, state)
         sizes = abs(new) + abs(new[::-1]) * abs(np.array([step, 1 / (span[1] - span[0])]))
         excess = np.max(abs(error) / sizes) / 1e-13
         if excess < 1:
@@ -347,7 +349,9 @@ def march(
     return state * np.nan, log
 
 
-def near_end(equation: Callable[..., Any], end: Any, inner: Any, reach: Any, depth: Any) -> Any:
+def near_open_end(
+    equation: Callable[..., Any], end: Any, inner: Any, reach: Any, depth: Any
+) -> Any:
     """A point towards an open end, and the depth at which its error will be far smaller."""
     at, gap = Point(end, (inner - end) * np.exp(-depth)), abs(inner - end) * np.exp(-depth)
     if np.isinf(end):
@@ -357,7 +361,7 @@ def near_end(equation: Callable[..., Any], end: Any, inner: Any, reach: Any, dep
     return at, depth + np.fmin(12 / (gap * (abs(pull) + np.sqrt(abs(sink)))), 0.4 + depth / 2)
 
 
-def solution(
+def fundamental_solution(
     equation: Callable[..., Any], roots: list[Any], order: int, is_open: list[int], *numbers: Any
 ) -> Wide:
     """u(x)/u(unit) or u'(x)/u(unit), where u meets the condition of the end at `start`.
@@ -376,14 +380,16 @@ def solution(
     for _ in range(MAX_RETREATS):
         at, state, log, found = Point(start, 0.0), np.array([value, way * slope], float), 0.0, {}
         if is_open[0]:
-            at, depths[0] = near_end(equation, start, inner[0], reach, depths[0])
+            at, depths[0] = near_open_end(equation, start, inner[0], reach, depths[0])
         for place in sorted({unit, x, *inner[-1:] * meets_stop}, key=lambda p: way * p):
             if meets_stop and place == stop:
-                to, depths[1] = near_end(equation, stop, inner[-1], reach, depths[1])
+                to, depths[1] = near_open_end(equation, stop, inner[-1], reach, depths[1])
                 at = Point(to.anchor, inner[-1] - to.anchor)
             else:
                 to = at if place == start else Point(at.anchor, place - at.anchor)
-            state, log = march(equation, at.anchor, (at.offset, to.offset), roots, state, log)
+            state, log = carry_solution(
+                equation, at.anchor, (at.offset, to.offset), roots, state, log
+            )
             at, found[place] = to, (state, log)
         result = Wide(found[x][0][order] / found[unit][0][0], found[x][1] - found[unit][1])
         change = abs(last.m * np.exp(last.e - result.e) - result.m)

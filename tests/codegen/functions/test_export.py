@@ -201,3 +201,9 @@ def test_a_slope_is_right_at_and_beside_a_degenerate_value(language, tmp_path):
         f = python_function("x mu", slope)
     assert f(0.25, 0) == pytest.approx(1 / 32, rel=1e-10)
     assert f(0.25, 1e-8) == pytest.approx(1 / 32 - 3e-8 / 128, rel=1e-12)
+
+
+@pytest.mark.parametrize("name", ["model", "solution", "equation", "march"])
+def test_plain_words_are_left_to_users(name):
+    assert f"double {name}(double start" in sj.export(["start"], "start", language="c", name=name)
+    assert python_function("start unit", "start*unit", name=name)(start=2, unit=3) == 6
