@@ -276,7 +276,7 @@ def _read_span(t_span: Any, values: Mapping[str, Any], dt: float | None) -> tupl
 def _components(sde: SDE, x0: Any) -> list[Any]:
     """An entry for each component. A table has a row for each path."""
     if not sde.is_system:
-        return list(x0) if isinstance(x0, list | tuple) and len(x0) == 1 else [x0]
+        return list(x0) if is_list(x0) and len(x0) == 1 else [x0]
     if isinstance(x0, np.ndarray) and x0.ndim == 2:
         return list(x0.T)
     return list(x0) if is_list(x0) else [x0]

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import sympy as sp
 from scipy import stats
 
 import sojourn as sj
@@ -44,6 +45,12 @@ def test_equal_values_give_the_paths_of_one_value():
     one = sj.simulate_exit(problem, 0.5, params={"k": 2}, paths=50, seed=1)
     many = sj.simulate_exit(problem, [0.5] * 50, params={"k": np.full(50, 2)}, seed=1, chunk_size=7)
     assert np.array_equal(one.time, many.time)
+
+
+@pytest.mark.parametrize("start", [[0.5], np.array([0.5]), sp.Matrix([0.5])])
+def test_a_start_with_one_entry_is_shared_by_all_paths(start):
+    given, plain = (sj.simulate(sj.SDE("-x"), x0, (0, 0.1), seed=1) for x0 in (start, 0.5))
+    assert np.array_equal(given.final, plain.final)
 
 
 def test_a_system_takes_a_table_of_starts():
