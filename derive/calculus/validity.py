@@ -29,13 +29,8 @@ def check_ito(sde: Model, function: ExprLike) -> None:
     except ModelError:
         return
     if holds != sp.true:
-        where = (
-            ""
-            if holds == sp.false
-            else f" if {real.back(~holds)},"
-            if isinstance(holds, sp.Not)
-            else f" unless {real.back(holds)},"
-        )
+        word, condition = ("if", ~holds) if isinstance(holds, sp.Not) else ("unless", holds)
+        where = "" if holds == sp.false else f" {word} {real.back(condition)},"
         warnings.warn(
             f"Paths reflect at a singular point,{where} and {real.back(F)} gains a local time "
             "there, which this leaves out. It holds until they first arrive. Use a function that "

@@ -104,7 +104,7 @@ class Ensemble:
         return job
 
 
-def _only(means: np.ndarray) -> float:
+def first_mean(means: np.ndarray) -> float:
     return float(means[0])
 
 
@@ -116,6 +116,11 @@ def ratio(means: np.ndarray) -> float:
 def variance(means: np.ndarray) -> float:
     """From the means of a quantity and of its square."""
     return float(means[1] - means[0] ** 2)
+
+
+def deviation(means: np.ndarray) -> float:
+    """The root of that."""
+    return math.sqrt(max(variance(means), 0.0))
 
 
 def _unbounded(*ensembles: Outputs) -> np.ndarray:
@@ -132,7 +137,7 @@ class Measure:
 
     ensembles: tuple[Ensemble, ...]
     columns: Callable[..., Sequence[np.ndarray]]
-    statistic: Callable[[np.ndarray], float] = _only
+    statistic: Callable[[np.ndarray], float] = first_mean
     slack: Callable[..., np.ndarray] = _unbounded  # the most that stopping a path changed its value
     is_probability: bool = False  # of an event, so that its variance is known
     floor: float = 0.0  # a relative error of the estimator that halving the step does not show

@@ -68,7 +68,7 @@ def _survival(subject: Subject) -> Measure:
     return Measure((ensemble,), _running, slack=_unknown, is_probability=True)
 
 
-def _mass(low: float, high: float, formula: Callable[[float], float]) -> float:
+def mass_between(low: float, high: float, formula: Callable[[float], float]) -> float:
     points, weights = gauss(10)
     return float((high - low) * weights @ [formula(low + (high - low) * p) for p in points])
 
@@ -87,7 +87,10 @@ def _passage_density(subject: Subject, side: str | None = None) -> Measure:
         partial(_ends_after, first, side),
         slack=_unknown,
         is_probability=True,
-        instead=(f"its mass from t = {first:.4g} to {last:.4g}", partial(_mass, first, last)),
+        instead=(
+            f"its mass from t = {first:.4g} to {last:.4g}",
+            partial(mass_between, first, last),
+        ),
         along=subject.problem.sde.time.name,
     )
 
@@ -121,7 +124,7 @@ def _transition_density(subject: Subject, level: sp.Expr) -> Measure:
     def mass(formula: Callable[[float], float]) -> float:
         """The level may be a number, so the density's shape across the window is derived anew."""
         shape = partial(_value, general, subject)
-        return formula(t) * _mass(low, high, lambda y: shape(level_y=y)) / shape(level_y=y)
+        return formula(t) * mass_between(low, high, lambda y: shape(level_y=y)) / shape(level_y=y)
 
     return Measure(
         (ensemble,),
@@ -183,5 +186,5 @@ def _quasi_stationary_density(subject: Subject) -> Measure:
         ratio,
         slack=_unknown,
         floor=math.exp(-FORGETTING),
-        instead=(f"its mass from {low:.4g} to {high:.4g}", partial(_mass, low, high)),
+        instead=(f"its mass from {low:.4g} to {high:.4g}", partial(mass_between, low, high)),
     )

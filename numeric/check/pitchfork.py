@@ -11,9 +11,18 @@ import sympy as sp
 from codegen.kernel.observers import LastZero
 from derive.pitchfork import Pitchfork
 from derive.sde import SDE
-from numeric.check.experiment import Inconclusive, Measure, Outputs, Subject, estimator, variance
+from numeric.check.experiment import (
+    Inconclusive,
+    Measure,
+    Outputs,
+    Subject,
+    deviation,
+    estimator,
+    first_mean,
+    variance,
+)
+from numeric.check.in_time import mass_between
 from numeric.check.moments import FreeEnsemble, cut_short
-from numeric.laws.basis import gauss
 from numeric.simulation.kernel_model import KernelModel
 
 WINDOW = 0.15  # half the width in which a density is counted, as a share of its natural unit
@@ -54,18 +63,10 @@ def _moments(
     return Measure((ensemble,), partial(_powers, name), statistic, cut_short, is_approximation=True)
 
 
-def _mean(means: np.ndarray) -> float:
-    return float(means[0])
-
-
-def _deviation(means: np.ndarray) -> float:
-    return math.sqrt(max(variance(means), 0.0))
-
-
 @estimator(Pitchfork, "linear_mean")
 def _linear_mean(subject: Subject, x0: sp.Expr) -> Measure:
     ensemble = _so_far(subject, subject.problem.linearised, subject.number(x0, "the start"))
-    return replace(_moments(ensemble, "final", _mean), is_approximation=False)
+    return replace(_moments(ensemble, "final", first_mean), is_approximation=False)
 
 
 @estimator(Pitchfork, "linear_variance")
@@ -76,24 +77,26 @@ def _linear_variance(subject: Subject) -> Measure:
 
 @estimator(Pitchfork, "late_spread")
 def _late_spread(subject: Subject) -> Measure:
-    return _moments(_so_far(subject, subject.problem.linearised), "final", _deviation)
+    return _moments(_so_far(subject, subject.problem.linearised), "final", deviation)
 
 
 @estimator(Pitchfork, "deterministic_solution")
 def _deterministic_solution(subject: Subject, x1: sp.Expr, t1: sp.Expr) -> Measure:
     """As an approximation to the mean of the noisy paths."""
     start = subject.number(x1, "the start"), subject.number(t1, "the starting time")
-    return _moments(_paths(subject, subject.problem.sde, *start, _time(subject)), "final", _mean)
+    return _moments(
+        _paths(subject, subject.problem.sde, *start, _time(subject)), "final", first_mean
+    )
 
 
 @estimator(Pitchfork, "mean_last_zero")
 def _mean_last_zero(subject: Subject) -> Measure:
-    return _moments(_with_zeros(subject), "last zero", _mean)
+    return _moments(_with_zeros(subject), "last zero", first_mean)
 
 
 @estimator(Pitchfork, "last_zero_std")
 def _last_zero_std(subject: Subject) -> Measure:
-    return _moments(_with_zeros(subject), "last zero", _deviation)
+    return _moments(_with_zeros(subject), "last zero", deviation)
 
 
 def _at_most(name: str, bounds: tuple[float, ...], paths: Outputs) -> list[np.ndarray]:
@@ -123,11 +126,7 @@ def _in_window(
     """The formula's integral over a window, beside the share of paths in it."""
     low, high = centre - WINDOW * unit, centre + WINDOW * unit
 
-    def integral(f: Callable[[float], float]) -> float:
-        return (high - low) * sum(
-            w * f(low + (high - low) * s) for s, w in zip(*gauss(6), strict=True)
-        )
-
+    integral = partial(mass_between, low, high)
     instead = f"its integral from {variable} = {low:.4g} to {high:.4g}", integral
     measure = _shares(ensemble, name, low, high)
     return replace(measure, statistic=lambda m: float(m[1] - m[0]), instead=instead, along=variable)

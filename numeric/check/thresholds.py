@@ -21,6 +21,7 @@ from numeric.check.experiment import (
     Measure,
     Outputs,
     Subject,
+    deviation,
     estimator,
     variance,
 )
@@ -134,7 +135,7 @@ def _variance(subject: Subject, level: sp.Expr) -> Measure:
 @estimator(Threshold, "excursion_law.std")
 @estimator(Threshold, "local_time_law.std")
 def _deviation(subject: Subject, level: sp.Expr) -> Measure:
-    return replace(_variance(subject, level), statistic=lambda m: math.sqrt(max(variance(m), 0.0)))
+    return replace(_variance(subject, level), statistic=deviation)
 
 
 def _event(statistic: Statistic, holds: np.ufunc, bound: float, paths: Outputs) -> list[np.ndarray]:

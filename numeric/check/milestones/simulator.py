@@ -11,6 +11,7 @@ from derive.errors import ModelError
 from derive.exit import Exit
 from derive.text.display import Summary
 from derive.text.expressions import ExprLike, Values, as_float
+from numeric.laws.strip import is_steady
 from numeric.model.parameters import read_parameters
 from numeric.simulation.settings import DEFAULT_PATHS, Settings, whole_number
 from numeric.simulation.simulators import require_kind
@@ -104,8 +105,7 @@ def simulate_rare(
 
     require_kind(exit, Exit, "simulate_rare")
     exit.sde.require_scalar("simulate_rare")
-    parts = (exit.sde.drift, exit.sde.noise, exit.killing, *(p for e in exit.ends for p in e.parts))
-    if any(part.has(exit.sde.time) for part in parts):
+    if not is_steady(exit):
         raise ModelError("The problem depends on time, so levels do not renew it. Use passage_law.")
     settings = Settings.read(None, paths, seed, method, workers, executor, progress, chunk_size)
     values = read_parameters(exit, params)
