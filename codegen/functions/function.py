@@ -26,7 +26,7 @@ from derive.text.expressions import ExprLike, Values, check_names, symbols_by_na
 
 __all__ = ["Estimate", "Function", "evaluate", "lambdify", "vectorize"]
 
-MAX_DIGITS, MAX_INTEGRAL_DIGITS = 1000, 400
+MAX_DIGITS = 1000
 INVERSION_TOLERANCE = 1e-8  # of a function of time that comes from its Laplace transform
 BATCH = 16_384  # points evaluated together: few enough to stay in the processor's cache
 
@@ -53,10 +53,6 @@ class Function:
                 )
         is_trusted = source.is_result or goal.hardware_only or goal.log
         self._isolated = None if is_trusted else IsolatedBranches(self._formula)
-        if self._formula.first.integrates and (goal.digits or 0) > MAX_INTEGRAL_DIGITS:
-            raise InputError(
-                f"Integrals are computed to {MAX_INTEGRAL_DIGITS} digits at most. Ask for fewer."
-            )
 
     def __call__(self, /, *values: Any, **named: Any) -> Any:
         """The value at these arguments, which broadcast together."""
