@@ -4,6 +4,8 @@
 class SojournError(Exception):
     """The base of every error that Sojourn raises.
 
+    Examples
+    --------
     >>> import sojourn as sj
     >>> try:
     ...     sj.SDE("x +")
@@ -16,6 +18,8 @@ class SojournError(Exception):
 class InputError(SojournError, ValueError):
     """Text, a value, an option or a file that cannot be used as given.
 
+    Examples
+    --------
     >>> import sojourn as sj
     >>> sj.parse("9^9^9^9")
     Traceback (most recent call last):
@@ -26,6 +30,8 @@ class InputError(SojournError, ValueError):
 class ModelError(SojournError, ValueError):
     """A question that has no answer for this model, or none by this method.
 
+    Examples
+    --------
     >>> import sojourn as sj
     >>> sj.SDE("t - x").scale()
     Traceback (most recent call last):
@@ -36,6 +42,8 @@ class ModelError(SojournError, ValueError):
 class AccuracyError(SojournError, ArithmeticError):
     """A number that could not be computed to its tolerance.
 
+    Examples
+    --------
     >>> import sojourn as sj
     >>> issubclass(sj.AccuracyError, sj.SojournError)
     True
@@ -45,6 +53,8 @@ class AccuracyError(SojournError, ArithmeticError):
 class SojournWarning(UserWarning):
     """The base of every warning that Sojourn gives.
 
+    Examples
+    --------
     >>> import warnings, sojourn as sj
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("error", sj.SojournWarning)  # stop at any doubtful number
@@ -54,6 +64,8 @@ class SojournWarning(UserWarning):
 class AccuracyWarning(SojournWarning):
     """A number was returned, but it overflowed or missed its tolerance.
 
+    Examples
+    --------
     >>> import warnings, sojourn as sj
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("error", sj.AccuracyWarning)
@@ -63,6 +75,8 @@ class AccuracyWarning(SojournWarning):
 class RegimeWarning(SojournWarning):
     """An approximation was used where it is not known to hold.
 
+    Examples
+    --------
     >>> import warnings, sojourn as sj
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("ignore", sj.RegimeWarning)  # to map an approximation's error

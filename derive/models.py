@@ -31,6 +31,18 @@ __all__ = [
 def brownian(mu: ExprLike = "mu", sigma: ExprLike = "sigma") -> SDE:
     """Brownian motion with drift: dX = μ dt + σ dW.
 
+    Parameters
+    ----------
+    mu, sigma : number, text or expression
+        The drift and the noise.
+
+    Returns
+    -------
+    SDE
+        The model.
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> sj.models.brownian(mu=0, sigma=1)
     dx = dW
@@ -43,6 +55,18 @@ def ornstein_uhlenbeck(
 ) -> SDE:
     """Relaxation to μ at rate θ: dX = θ(μ - X) dt + σ dW.
 
+    Parameters
+    ----------
+    theta, mu, sigma : number, text or expression
+        The rate of relaxation, the mean level and the noise.
+
+    Returns
+    -------
+    SDE
+        The model.
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> sj.models.ornstein_uhlenbeck(theta=2, mu=0).drift
     -2*x
@@ -53,6 +77,18 @@ def ornstein_uhlenbeck(
 def geometric_brownian(mu: ExprLike = "mu", sigma: ExprLike = "sigma") -> SDE:
     """Growth at a noisy rate, on x > 0: dX = μX dt + σX dW.
 
+    Parameters
+    ----------
+    mu, sigma : number, text or expression
+        The rate of growth of the mean, and the volatility.
+
+    Returns
+    -------
+    SDE
+        The model.
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> sj.models.geometric_brownian().ito("log(x)")
     (mu - sigma**2/2) dt + (sigma) dW
@@ -63,6 +99,18 @@ def geometric_brownian(mu: ExprLike = "mu", sigma: ExprLike = "sigma") -> SDE:
 def cir(theta: ExprLike = "theta", mu: ExprLike = "mu", sigma: ExprLike = "sigma") -> SDE:
     """The Cox-Ingersoll-Ross process, on x ≥ 0: dX = θ(μ - X) dt + σ√X dW.
 
+    Parameters
+    ----------
+    theta, mu, sigma : number, text or expression
+        The rate of relaxation, the mean level and the noise at x = 1.
+
+    Returns
+    -------
+    SDE
+        The model.
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> sj.models.cir(theta=1)
     dx = (mu - x) dt + (sigma*sqrt(x)) dW
@@ -76,6 +124,18 @@ def bessel(delta: ExprLike = "delta") -> SDE:
     At δ = 1 the drift vanishes, and nothing in the equation marks the origin. The model is then
     Brownian motion on the whole line, and a warning says so.
 
+    Parameters
+    ----------
+    delta : number, text or expression
+        The dimension, which need not be whole.
+
+    Returns
+    -------
+    SDE
+        The model.
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> sj.models.bessel(3)
     dx = (1/x) dt + dW
@@ -93,9 +153,26 @@ def bessel(delta: ExprLike = "delta") -> SDE:
 def wright_fisher(s: ExprLike = "s", u: ExprLike = 0, v: ExprLike = 0) -> SDE:
     """The frequency of an allele: dX = (sX(1 - X) + u(1 - X) - vX) dt + √(X(1 - X)) dW.
 
-    For N gene copies, time is in units of N generations. `s` is N times the selective advantage,
-    and `u` and `v` are N times the rates of mutation to and from the allele: none by default.
+    For N gene copies, time is in units of N generations.
 
+    Parameters
+    ----------
+    s : number, text or expression
+        N times the selective advantage.
+    u, v : number, text or expression
+        N times the rates of mutation to and from the allele.
+
+    Returns
+    -------
+    SDE
+        The model.
+
+    References
+    ----------
+    Karlin and Taylor, A Second Course in Stochastic Processes (Academic Press, 1981), Chapter 15.
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> sj.models.wright_fisher(s=0)
     dx = (sqrt(x*(1 - x))) dW
@@ -112,6 +189,18 @@ def leaky_integrate_and_fire(
 
     The threshold and the reset are the upper end and the start of an `Exit`.
 
+    Parameters
+    ----------
+    mu, sigma, tau : number, text or expression
+        The mean input, its noise and the time constant.
+
+    Returns
+    -------
+    SDE
+        The model.
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> sj.models.leaky_integrate_and_fire(tau=4)
     dx = (mu/4 - x/4) dt + (sigma/2) dW
@@ -124,6 +213,18 @@ def quadratic_integrate_and_fire(
 ) -> SDE:
     """The normal form of a neuron near the onset of firing: τ dX = (μ + X²) dt + σ√τ dW.
 
+    Parameters
+    ----------
+    mu, sigma, tau : number, text or expression
+        The mean input, its noise and the time constant.
+
+    Returns
+    -------
+    SDE
+        The model.
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> sj.models.quadratic_integrate_and_fire()
     dx = (mu + x**2) dt + (sigma) dW
@@ -139,6 +240,18 @@ def _membrane(current: sp.Expr, sigma: ExprLike, tau: ExprLike) -> SDE:
 def double_well(g: ExprLike = "g", sigma: ExprLike = "sigma", tilt: ExprLike = 0) -> SDE:
     """Two wells, at ±√g when there is no tilt: dX = (gX - X³ + tilt) dt + σ dW.
 
+    Parameters
+    ----------
+    g, sigma, tilt : number, text or expression
+        The bifurcation parameter, the noise and a constant force.
+
+    Returns
+    -------
+    SDE
+        The model.
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> sj.models.double_well(g=1)
     dx = (x - x**3) dt + (sigma) dW

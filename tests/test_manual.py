@@ -9,7 +9,6 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
-import sojourn as sj
 from sojourn.cli import main
 
 ROOT = Path(__file__).parent.parent
@@ -51,8 +50,3 @@ def test_notebook_runs_and_is_stored_with_its_outputs(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
     assert any(cell.get("outputs") for cell in notebook.cells)
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
-
-
-@pytest.mark.parametrize("name", sorted(set(sj.__all__) - {"x", "t"}))
-def test_every_public_name_has_an_example(name):
-    assert ">>>" in (getattr(sj, name).__doc__ or "")

@@ -51,9 +51,11 @@ def limit(
     Parameters
     ----------
     formula : Result or expression
+        The formula.
     symbol : text or Symbol
+        The symbol that moves.
     point : number, text or expression
-        It may be infinite, or a singular end.
+        Where it tends. It may be infinite, or a singular end.
     direction : {"+", "-"}, optional
         From above or from below. By default, from every side on which the formula holds.
 
@@ -89,17 +91,20 @@ def series(
     Parameters
     ----------
     formula : Result or expression
+        The formula.
     symbol : text or Symbol
+        The symbol to expand in.
     point : number, text or expression
-        About infinity, the powers are those of 1/symbol.
+        What to expand about. About infinity, the powers are those of 1/symbol.
     n : int
-        Up to 20.
+        The first order that is left out, up to 20.
     direction : {"+", "-"}, optional
         As for `limit`.
 
     Returns
     -------
     expression
+        It goes into `evaluate` and `lambdify`.
 
     Examples
     --------
@@ -121,12 +126,14 @@ def simplify(formula: ExprLike, assuming: object = None) -> sp.Expr:
     Parameters
     ----------
     formula : Result or expression
+        The formula.
     assuming : text or SymPy condition, optional
         Comparisons joined by "and", such as "0 < t < L". Evaluation then refuses other values.
 
     Returns
     -------
     expression
+        It goes into `evaluate` and `lambdify`.
 
     Examples
     --------

@@ -27,15 +27,24 @@ class Boundary:
 
     @property
     def parts(self) -> tuple[sp.Expr, ...]:
-        """The point, then whatever else the kind takes."""
+        """The point, then whatever else the kind takes.
+
+        :meta private:
+        """
         return tuple(getattr(self, field.name) for field in fields(self))
 
     def map(self, change: Callable[[sp.Expr], sp.Expr]) -> Self:
-        """The same kind of end, with `change` applied to each part."""
+        """The same kind of end, with `change` applied to each part.
+
+        :meta private:
+        """
         return type(self)(*map(change, self.parts))
 
     def condition(self, diffusivity: sp.Expr, rate: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-        """u and its derivative inwards, up to a factor, where L u = rate u and leaving gives 0."""
+        """u and its derivative inwards, up to a factor, where L u = rate u and leaving gives 0.
+
+        :meta private:
+        """
         raise NotImplementedError
 
     def __repr__(self) -> str:

@@ -37,18 +37,41 @@ class Model:
         return isinstance(self.state, tuple)
 
     def require_scalar(self, purpose: str) -> None:
-        """Refuse a system, for a method of one variable."""
+        """Refuse a system, for a method of one variable.
+
+        :meta private:
+        """
         if self.is_system:
             raise ModelError(f"{purpose} needs a scalar SDE. For a system, use simulate.")
 
     def with_coefficients(
         self, drift: Any, noise: Any, state: Any = None, time: Any = None
     ) -> Self:
-        """A model of the same class, by default in the same variables."""
+        """A model of the same class, by default in the same variables.
+
+        :meta private:
+        """
         return type(self)(drift, noise, state=state or self.state, time=time or self.time)
 
     def subs(self, values: Values) -> Self:
-        """The same model with parameters replaced, by name."""
+        """The same model with parameters replaced.
+
+        Parameters
+        ----------
+        values : dict
+            Numbers or expressions, by the names of parameters.
+
+        Returns
+        -------
+        SDE
+            A new model.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.SDE("-k*x", "sigma").subs({"k": 2})
+        dx = (-2*x) dt + (sigma) dW
+        """
         given = named_values(values, [symbol.name for symbol in self.parameters])
         return self.with_coefficients(substitute(self.drift, given), substitute(self.noise, given))
 

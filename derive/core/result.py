@@ -54,11 +54,32 @@ def _put(formula: sp.Expr, given: dict[str, sp.Expr]) -> sp.Expr:
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Result:
-    """A formula and its derivation. SymPy accepts it as an expression.
+    """A formula and its derivation, as the methods of `SDE`, `Exit` and the others give it.
 
-    `expr` is a closed form where one was found, else integrals; `integral` is the quadrature
-    form. Both solve `equation` under `conditions`, which are written in terms of `unknown`.
+    Results add, multiply and divide, and SymPy accepts one as an expression. For numbers, use
+    `evaluate` or `lambdify`.
 
+    Attributes
+    ----------
+    expr : expression
+        A closed form where one was found, else integrals; plain SymPy.
+    integral : expression
+        The quadrature form, in terms that do not cancel.
+    unknown : expression
+        What the formula stands for, such as T(x).
+    equation, conditions : equation, tuple of equations
+        What both forms solve, in terms of `unknown`.
+    limits : tuple
+        The behaviour towards ends that take no boundary condition.
+    special_values : tuple of (condition, value)
+        Where the formula is only a limit, as for T = 0 on a singular end.
+    steps : Steps
+        The derivation as it was computed.
+    mean : Result or None
+        The mean, if this is a random quantity.
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> T = sj.Exit(sj.SDE(0), 0, 1).mean_time()
     >>> T.expr, T.equation
@@ -83,7 +104,10 @@ class Result:
 
     @property
     def evaluable(self) -> Result:
-        """What generated code computes: the mean of a random quantity, special values included."""
+        """What generated code computes: the mean of a random quantity, special values included.
+
+        :meta private:
+        """
         if self.mean is not None:
             return self.mean.evaluable
         if not self.special_values:
@@ -117,7 +141,10 @@ class Result:
 
     @property
     def declared_signs(self) -> tuple[Requirement, ...]:
-        """The signs that SymPy symbols were declared with, and the derivation relied on."""
+        """The signs that SymPy symbols were declared with, and the derivation relied on.
+
+        :meta private:
+        """
         return tuple(
             Requirement(
                 sign * sp.Symbol(name) >= 0,
@@ -130,7 +157,22 @@ class Result:
         )
 
     def value_at(self, point: sp.Expr, *, form: str = "expr") -> sp.Expr:
-        """The formula, or with form="integral" its quadrature form, with a point put in."""
+        """The formula with a point put in for its variable, and no test of its assumptions.
+
+        :meta private:
+
+        Parameters
+        ----------
+        point : SymPy expression
+            The point.
+        form : {"expr", "integral"}
+            The form to put it in.
+
+        Returns
+        -------
+        expression
+            The special value, if the point has one.
+        """
         x = self.unknown.args[0]
         for condition, value in self.special_values:
             if condition.xreplace({x: point}) is sp.true:
@@ -138,7 +180,29 @@ class Result:
         return at(getattr(self, form), x, point)
 
     def subs(self, values: Values) -> sp.Expr:
-        """The formula with symbols replaced, by name. For a number, `evaluate` is the safer way."""
+        """The formula with symbols replaced. For a number, `evaluate` is the safer way.
+
+        Parameters
+        ----------
+        values : dict
+            Numbers or expressions, by the names of symbols.
+
+        Returns
+        -------
+        expression
+            Plain SymPy.
+
+        Raises
+        ------
+        SojournError
+            If the values break the `assumptions`, or the formula is only a limit there.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Exit(sj.SDE(0), 0, "L").mean_time().subs({"x": 1})
+        L - 1
+        """
         given = named_values(values, self.symbols)
         for requirement in (*self.requirements, *self.declared_signs):
             requirement.check(given)
@@ -148,7 +212,26 @@ class Result:
         return _put(self.expr, given)
 
     def diff(self, *variables: Any, **options: Any) -> sp.Expr:
-        """The derivative of the formula, as by `sympy.diff`, with symbols matched by name."""
+        """The derivative of the formula.
+
+        Parameters
+        ----------
+        *variables : text, Symbol or int
+            As for `sympy.diff`, with symbols matched by name.
+        **options
+            Passed to `sympy.diff`.
+
+        Returns
+        -------
+        expression
+            It keeps the assumptions and the integral form, for `evaluate` and `lambdify`.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Exit(sj.SDE(0), 0, "L").mean_time().diff("L")
+        x
+        """
         check_names((as_symbol(v).name for v in variables if isinstance(v, str)), self.symbols, ())
         given = sp.Tuple(*(as_symbol(v) if isinstance(v, str) else v for v in variables))
         given = substitute(given, self.symbols)
@@ -156,7 +239,10 @@ class Result:
 
     @property
     def knowledge(self) -> Knowledge:
-        """What arithmetic, derivatives and limits carry over."""
+        """What arithmetic, derivatives and limits carry over.
+
+        :meta private:
+        """
         whole = self.evaluable if self.mean is None else self
         complete = None if whole is self else (whole.expr, whole.integral)
         return Knowledge(
@@ -171,7 +257,23 @@ class Result:
         return {name: value for name, value in vars(self).items() if name != "_combination"}
 
     def verify(self) -> Verification:
-        """Substitute the formula into its equation and conditions. Truthy on success."""
+        """Substitute the formula into its equation, conditions and limits, in every case.
+
+        Returns
+        -------
+        Verification
+            Truthy on success.
+
+        See Also
+        --------
+        check : The test against simulated paths.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Exit(sj.SDE(0), 0, 1).mean_time().verify()
+        Verified (symbolic)
+        """
         return verify(self)
 
     def _sympy_(self) -> sp.Expr:
@@ -182,7 +284,19 @@ class Result:
         return str(printer._print(self.expr))
 
     def latex(self) -> str:
-        """The formula as LaTeX mathematics, with the parts of a long one named."""
+        """The formula as LaTeX mathematics, with the parts of a long one named.
+
+        Returns
+        -------
+        str
+            With no dollar signs.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> print(sj.SDE("-x").potential().latex())
+        U{\\left(x \\right)} = \\frac{x^{2}}{2}
+        """
         return paragraph(self.unknown, self.expr, self.symbols).latex()
 
     def __repr__(self) -> str:

@@ -104,7 +104,18 @@ class Steps(tuple[Step, ...]):
         return shown, frozenset(symbols | {f.name for f in functions})
 
     def latex(self, *, standalone: bool = False) -> str:
-        """The steps as an appendix. It needs amsmath and graphicx; `standalone` adds a preamble."""
+        """The steps as an appendix in LaTeX. It needs amsmath and graphicx.
+
+        Parameters
+        ----------
+        standalone : bool
+            Add a preamble, to make a whole document.
+
+        Returns
+        -------
+        str
+            An enumerated list.
+        """
         steps, taken = self._shown()
         items = (
             "\\item "

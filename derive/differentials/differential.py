@@ -20,11 +20,24 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Differential:
-    """drift dt + noise dW along the paths of a model. For a system, `.noise` is a row.
+    """drift dt + noise dW along the paths of a model, as `SDE.ito` gives it.
 
-    Differentials add, and multiply by Itô's table: dW dW = dt, and any product with dt is zero.
-    An expression times a differential is Itô's Y dX.
+    Differentials add, and multiply by Itô's table: dW dW = dt, and any product with dt is zero. An
+    expression times a differential is Itô's Y dX.
 
+    Attributes
+    ----------
+    sde : SDE
+        The model.
+    drift : expression
+        The coefficient of dt.
+
+    References
+    ----------
+    Jansons and Lythe, J. Stat. Phys. 90, 227-251 (1998), Section 2.
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> dX = sj.SDE("-x", "sigma").ito("x")
     >>> 2 * sj.x * dX + dX * dX
@@ -50,12 +63,49 @@ class Differential:
         return self.covariation(self)
 
     def covariation(self, other: Differential) -> sp.Expr:
-        """d[Y, Z]/dt, with dZ the other differential."""
+        """d[Y, Z]/dt, with dY this differential.
+
+        Parameters
+        ----------
+        other : Differential
+            dZ, of the same model.
+
+        Returns
+        -------
+        expression
+            The rate at which the covariation grows.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> w = sj.SDE(0)
+        >>> w.ito("x^2").covariation(w.dW)
+        2*x
+        """
         mine, theirs = unify(self.row, self._same_model(other).row)
         return (mine * theirs.T)[0]
 
     def integral(self, integrand: ExprLike = 1, *, calculus: str = "ito") -> StochasticIntegral:
-        """∫ Y dZ, with dZ this differential and Y a function of the state and the time."""
+        """∫ Y dZ, with dZ this differential.
+
+        Parameters
+        ----------
+        integrand : number, text or expression
+            Y, a function of the state and the time.
+        calculus : {"ito", "stratonovich"}
+            Whether Y is taken at the start or the middle of each step.
+
+        Returns
+        -------
+        StochasticIntegral
+            The integral, as a process.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.SDE(0).dW.integral("x")
+        ∫ (x) dW
+        """
         from derive.differentials.stochastic_integral import StochasticIntegral
 
         check_calculus(calculus)

@@ -23,9 +23,22 @@ from derive.text.expressions import ExprLike
 class ChangeOfDrift(Summary):
     """Two models with one noise, and the density Z of the new one's paths among the old one's.
 
-    `sde` is the new model, and `shift` is θ, with noise θ = new drift - old drift. Z is a density
-    if it has mean 1, which Novikov's condition, E exp(∫θ² dt / 2) < ∞, ensures.
+    `SDE.girsanov` gives it. Z is a density if it has mean 1, which Novikov's condition, E exp(∫θ²
+    dt / 2) < ∞, ensures. That is not checked.
 
+    Attributes
+    ----------
+    original, sde : SDE
+        The old model and the new.
+    shift : expression or matrix
+        θ, with noise θ = new drift - old drift.
+
+    References
+    ----------
+    Øksendal, Stochastic Differential Equations, 6th ed. (Springer, 2003).
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> change = sj.SDE(0, "sigma").girsanov("mu")
     >>> change.log_density
@@ -44,7 +57,23 @@ class ChangeOfDrift(Summary):
     def weighted(self, state: ExprLike = "log_weight") -> Model:
         """The new model, with -log Z as one more component, for importance sampling.
 
-        Start it at 0. The mean of exp(log_weight) F(X) is then the mean of F(X) in the original.
+        Parameters
+        ----------
+        state : text or Symbol
+            The name of that component.
+
+        Returns
+        -------
+        SDE
+            Start the component at 0. The mean of exp(log_weight) F(X) is then the mean of F(X) in
+            the original model.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.SDE(0).girsanov(2).weighted()
+        dx = (2) dt + dW
+        dlog_weight = (-2) dt + (-2) dW
         """
         return with_component(self._log_ratio(self.sde, -1), state)
 

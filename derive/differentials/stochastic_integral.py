@@ -27,10 +27,26 @@ from derive.text.expressions import ExprLike, as_symbol, symbols_by_name
 
 @dataclass(frozen=True, repr=False)
 class StochasticIntegral:
-    """I = ∫ integrand dZ + ∫ correction dt along the paths of a model, with dZ the `integrator`.
+    """I = ∫ integrand dZ + ∫ correction dt along the paths of a model.
 
-    Itô's integral takes the integrand at the start of each step, and Stratonovich's at the middle.
+    `Differential.integral` gives it. Itô's integral takes the integrand at the start of each step,
+    and Stratonovich's at the middle.
 
+    Attributes
+    ----------
+    integrand, correction : expression
+        Functions of the state and the time.
+    integrator : Differential
+        dZ.
+    calculus : {"ito", "stratonovich"}
+        Which integral it is.
+
+    References
+    ----------
+    Jansons and Lythe, J. Stat. Phys. 90, 227-251 (1998), equations (9) to (11).
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> area = sj.SDE(0).dW.integral("x", calculus="stratonovich")
     >>> area.to_ito()
@@ -51,11 +67,35 @@ class StochasticIntegral:
         return form.integrand * form.integrator + form.correction * ito(sde, sde.time)
 
     def to_ito(self) -> StochasticIntegral:
-        """The same process as Itô's integral: Y ∘ dZ = Y dZ + d[Y, Z]/2."""
+        """The same process as Itô's integral: Y ∘ dZ = Y dZ + d[Y, Z]/2.
+
+        Returns
+        -------
+        StochasticIntegral
+            With the difference in its `.correction`.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.SDE(0).dW.integral("x^2", calculus="stratonovich").to_ito()
+        ∫ (x**2) dW + ∫ (x) dt
+        """
         return self._converted("ito", 1)
 
     def to_stratonovich(self) -> StochasticIntegral:
-        """The same process as Stratonovich's integral: Y dZ = Y ∘ dZ - d[Y, Z]/2."""
+        """The same process as Stratonovich's integral: Y dZ = Y ∘ dZ - d[Y, Z]/2.
+
+        Returns
+        -------
+        StochasticIntegral
+            With the difference in its `.correction`.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.SDE(0).dW.integral("x^2").to_stratonovich()
+        ∫ (x**2) ∘ dW + ∫ (-x) dt
+        """
         return self._converted("stratonovich", -1)
 
     def _converted(self, calculus: str, sign: int) -> StochasticIntegral:
@@ -65,7 +105,24 @@ class StochasticIntegral:
         return replace(self, calculus=calculus, correction=self.correction + sign * half)
 
     def isometry(self, t0: ExprLike = 0) -> sp.Equality:
-        """Itô's isometry, E M² = ∫ E d[M], for the part M of the integral that has no drift."""
+        """Itô's isometry, E M² = ∫ E d[M], for the part M of the integral that has no drift.
+
+        Parameters
+        ----------
+        t0 : number, text or expression
+            The time at which the integral starts.
+
+        Returns
+        -------
+        equation
+            Unsolved; `variance` evaluates it.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.SDE(0).dW.integral("t").isometry()
+        Eq(E(M(t)**2), Integral(E(s**2), (s, 0, t)))
+        """
         dI, sde = self.differential, self.integrator.sde
         _, since = read_start(sde, None, t0)
         s = sp.Symbol(fresh_symbol("sru", dI.row, since, sde.time, *sde.states).name)
@@ -75,21 +132,95 @@ class StochasticIntegral:
         return equation(square, sp.Integral(expectation(sde, rate, s), (s, since, sde.time)))
 
     def system(self, state: ExprLike = None) -> Model:
-        """The model with the integral as one more component, to start at 0 and simulate."""
+        """The model with the integral as one more component, to start at 0 and simulate.
+
+        Parameters
+        ----------
+        state : text or Symbol, optional
+            The name of that component; by default I, if that is free.
+
+        Returns
+        -------
+        SDE
+            A system.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.SDE(0).dW.integral("x").system()
+        dx = dW
+        dI = (x) dW
+        """
         return with_component(self.differential, state or self._name("IJK"))
 
     def mean(self, *, x0: ExprLike = None, t0: ExprLike = 0) -> Result:
-        """The mean of the integral from t0 to t, where the moment equations close."""
+        """The mean of the integral from t0 to t, where the moment equations close.
+
+        Parameters
+        ----------
+        x0, t0
+            The start of the model and its time, as for `SDE.mean`.
+
+        Returns
+        -------
+        Result
+            A function of t.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.SDE(0).dt.integral("x^2").mean(x0=0).expr
+        t**2/2
+        """
         system, (start, _) = self.system(), read_start(self.integrator.sde, x0, t0)
         return statistics.mean(system, system.state[-1], [*start, 0], t0)
 
     def variance(self, *, x0: ExprLike = None, t0: ExprLike = 0) -> Result:
-        """The variance of the integral. Without drift, this evaluates the isometry."""
+        """The variance of the integral. Without drift, this evaluates the isometry.
+
+        Parameters
+        ----------
+        x0, t0
+            The start of the model and its time, as for `SDE.mean`.
+
+        Returns
+        -------
+        Result
+            A function of t.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.SDE(0).dW.integral("t").variance(x0=0).expr
+        t**3/3
+        """
         system, (start, _) = self.system(), read_start(self.integrator.sde, x0, t0)
         return statistics.variance(system, system.state[-1], [*start, 0], t0)
 
     def closed_form(self, *, x0: ExprLike = "x0", t0: ExprLike = 0) -> Result:
-        """The integral as a function of the present state and time, if it is one."""
+        """The integral as a function of the present state and time, if it is one.
+
+        Parameters
+        ----------
+        x0, t0 : number, text or expression
+            The start of the model, which must be scalar, and its time.
+
+        Returns
+        -------
+        Result
+            A function of the present state, and of t.
+
+        Raises
+        ------
+        ModelError
+            If none is found, as when the integral depends on the whole path.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.SDE(0).dW.integral("2*x").closed_form(x0=0).expr
+        -t + x**2
+        """
         return _closed_form(self.differential, x0, t0)
 
     def _name(self, letters: str) -> sp.Symbol:

@@ -49,6 +49,8 @@ _WORDS = {sides: word for word, sides in REFLECTING.items()}
 class Exit:
     """The path until it leaves (lower, upper). Its Results are functions of the start.
 
+    In the methods, L is the generator and τ is the time at which the path leaves or is killed.
+
     Parameters
     ----------
     sde : SDE
@@ -62,6 +64,15 @@ class Exit:
         The rate at which the path ends by neither end. It may depend on the state.
     resetting : (rate, point), optional
         The path jumps to the point at this rate.
+
+    References
+    ----------
+    Jansons and Lythe, J. Stat. Phys. 90, 227-251 (1998), Appendix 2.
+
+    Karlin and Taylor, A Second Course in Stochastic Processes (Academic Press, 1981), Chapter 15:
+    the Green's function.
+
+    Evans and Majumdar, Phys. Rev. Lett. 106, 160601 (2011): resetting.
 
     Examples
     --------
@@ -120,14 +131,20 @@ class Exit:
 
     @property
     def extras(self) -> list[str]:
-        """In words, what the problem has beyond ends that absorb or reflect."""
+        """In words, what the problem has beyond ends that absorb or reflect.
+
+        :meta private:
+        """
         words = [
             f"{'an' if end.lets_out else 'a'} {end.word} end" for end in self.ends if end.parts[1:]
         ]
         return words + ["killing"] * (self.killing != 0) + ["resetting"] * bool(self.resetting)
 
     def refuse_extras(self, purpose: str, remedy: str) -> None:
-        """For a method that takes only ends that absorb or reflect."""
+        """For a method that takes only ends that absorb or reflect.
+
+        :meta private:
+        """
         if self.extras:
             raise ModelError(f"{purpose} does not take {self.extras[0]}. {remedy}")
 
@@ -137,7 +154,24 @@ class Exit:
         return parameters_of(self.sde, *self.events, *(p for end in self.ends for p in end.parts))
 
     def subs(self, values: Values) -> Exit:
-        """The same problem with parameters replaced, by name."""
+        """The same problem with parameters replaced.
+
+        Parameters
+        ----------
+        values : dict
+            Numbers or expressions, by the names of parameters.
+
+        Returns
+        -------
+        Exit
+            A new problem.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Exit(sj.SDE("v"), 0, "L").subs({"L": 2})
+        Exit of dx = (v) dt + dW from (0, 2)
+        """
         given = named_values(values, [symbol.name for symbol in self.parameters])
         put = partial(substitute, by_name=given)
         lower, upper = (end.map(put) for end in self.ends)
@@ -146,14 +180,51 @@ class Exit:
         return Exit(model_with(self.sde, given), lower, upper, killing=killing, resetting=resetting)
 
     def mean_time(self) -> Result:
-        """Mean time until the path leaves or is killed: L T = -1, and T = 0 at absorbing ends."""
+        """The mean time T until the path leaves or is killed.
+
+        Returns
+        -------
+        Result
+            The least solution of L T = -1 with T = 0 at absorbing ends. An infinite mean is oo.
+
+        References
+        ----------
+        Jansons and Lythe, J. Stat. Phys. 90, 227-251 (1998), equations (62) to (64).
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Exit(sj.SDE(0), 0, 1).mean_time()
+        T(x) = x*(1 - x)
+        """
         problem = ExitEquation(self, "T", Quantity(self, "mean_time"))
         return problem.solve(
             1, "the time left falls by dt", lambda g: inverse(g).solution(sp.S.One)
         )
 
     def hit_probability(self, side: str = "upper") -> Result:
-        """Probability of leaving by the "upper" or "lower" end, or of tending to it: L h = 0."""
+        """The probability h of leaving by one end, or of tending to it if it cannot be reached.
+
+        Parameters
+        ----------
+        side : {"upper", "lower"}
+            The end.
+
+        Returns
+        -------
+        Result
+            It solves L h = 0.
+
+        References
+        ----------
+        Jansons and Lythe, J. Stat. Phys. 90, 227-251 (1998), Appendix 2.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Exit(sj.SDE(0), 0, "L").hit_probability("lower")
+        h(x) = 1 - x/L
+        """
         index = read_side(side)
         quantity = Quantity(self, "hit_probability", () if index else (side,))
         problem = ExitEquation(self, "h", quantity, values=EndValues((1 - index, index)))
@@ -164,7 +235,30 @@ class Exit:
         )
 
     def mean_local_time(self, a: ExprLike) -> Result:
-        """Mean time spent at level a, per unit length, before the end: L l = -δ(x - a)."""
+        """The mean time l spent at a level, per unit length, before the path ends.
+
+        This is occupation density. The semimartingale local time is noise² times it.
+
+        Parameters
+        ----------
+        a : number, text or expression
+            The level.
+
+        Returns
+        -------
+        Result
+            The Green's function, which solves L l = -δ(x - a).
+
+        References
+        ----------
+        Jansons and Lythe, J. Stat. Phys. 90, 227-251 (1998), equation (49).
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Exit(sj.SDE(0), -1, 1).mean_local_time(0).subs({"x": 0})
+        1
+        """
         (a,) = read_points(self.sde, level=a)
         problem = ExitEquation(self, "l", Quantity(self, "mean_local_time", (a,)))
         level = problem.setting.inward(a)
@@ -176,7 +270,29 @@ class Exit:
         )
 
     def mean_cost(self, rate: ExprLike) -> Result:
-        """Mean of the integral of rate(X) dt until the path ends: L C = -rate."""
+        """The mean C of ∫ rate(X) dt until the path ends.
+
+        Parameters
+        ----------
+        rate : number, text or expression
+            A function of the state.
+
+        Returns
+        -------
+        Result
+            It solves L C = -rate.
+
+        References
+        ----------
+        Karlin and Taylor, A Second Course in Stochastic Processes (Academic Press, 1981), Chapter
+        15.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Exit(sj.SDE(0), 0, 1).mean_cost("x")
+        C(x) = x*(1 - x**2)/3
+        """
         rate = as_expr(rate, "the rate")
         problem = ExitEquation(self, "C", Quantity(self, "mean_cost", (rate,)))
         source = problem.setting.inward(rate)
@@ -188,7 +304,29 @@ class Exit:
         )
 
     def time_moment(self, n: int) -> Result:
-        """The mean of the n-th power of the exit time: L Tₙ = -n Tₙ₋₁."""
+        """The mean of τⁿ.
+
+        Parameters
+        ----------
+        n : int
+            The order, up to 6.
+
+        Returns
+        -------
+        Result
+            It solves L Tₙ = -n Tₙ₋₁.
+
+        References
+        ----------
+        Karlin and Taylor, A Second Course in Stochastic Processes (Academic Press, 1981), Chapter
+        15.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Exit(sj.SDE(0), -1, 1).time_moment(2).subs({"x": 0})
+        5/3
+        """
         n = as_order(n, MAX_MOMENT, "passage_law gives the whole distribution.")
 
         def moment(green: Green, highest: int = n) -> sp.Expr:
@@ -203,7 +341,20 @@ class Exit:
         return problem.solve(lambda form: n * form(previous), reason, moment)
 
     def time_variance(self) -> Result:
-        """Variance of the exit time: L V = -noise² T'², by Itô's isometry."""
+        """The variance V of τ.
+
+        Returns
+        -------
+        Result
+            It solves L V = -noise² T′², by Itô's isometry, so nothing cancels. With killing,
+            resetting, or an elastic or sticky end, it is the mean square less T².
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Exit(sj.SDE(0), -1, 1).time_variance().subs({"x": 0})
+        2/3
+        """
         quantity = Quantity(self, "time_variance")
         if self.extras:
             text = "The variance is the mean square less the square of the mean."
@@ -225,7 +376,29 @@ class Exit:
         return problem.solve(lambda form: self.sde.noise**2 * form(slope) ** 2, reason, variance)
 
     def conditional_mean_time(self, side: str = "upper") -> Result:
-        """Mean exit time of the paths that leave by the "upper" or "lower" end: L (h T) = -h."""
+        """The mean of τ for the paths that leave by one end.
+
+        Parameters
+        ----------
+        side : {"upper", "lower"}
+            The end.
+
+        Returns
+        -------
+        Result
+            It solves L (h T) = -h, with h the probability of that end.
+
+        References
+        ----------
+        Karlin and Taylor, A Second Course in Stochastic Processes (Academic Press, 1981), Chapter
+        15.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Exit(sj.SDE(0), 0, 1).conditional_mean_time()
+        T_up(x) = 1/3 - x**2/3
+        """
         index, h = read_side(side), self.hit_probability(side)
         quantity = Quantity(self, "conditional_mean_time", () if index else (side,))
         name, reason = (
@@ -255,23 +428,78 @@ class Exit:
         return replace(result, special_values=((at_other, start.expr), *special))
 
     def laplace_transform(self, s: ExprLike, side: str | None = None) -> Result:
-        """The mean of exp(-s τ), with τ the time at which the path ends: L u = s u.
+        """The mean u of exp(-s τ).
 
-        With a `side`, only the paths that leave there count. Where s is so negative that the mean
-        diverges, the value is oo.
+        Parameters
+        ----------
+        s : number, text or expression
+            The variable of the transform.
+        side : {"upper", "lower"}, optional
+            Count only the paths that leave there.
+
+        Returns
+        -------
+        Result
+            It solves L u = s u. Where s is so negative that the mean diverges, the value is oo.
+
+        References
+        ----------
+        Borodin and Salminen, Handbook of Brownian Motion, 2nd ed. (Birkhäuser, 2002).
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Exit(sj.SDE(0), "-inf", 0).laplace_transform(2)
+        u(x) = exp(2*x)
         """
         (rate,) = read_points(self.sde, rate=s)
         return transforms.laplace_transform(self, rate, None if side is None else read_side(side))
 
     def cost_transform(self, rate: ExprLike) -> Result:
-        """The mean of exp(-∫ rate(X) dt) until the path ends, or for ever: L u = rate u."""
+        """The mean u of exp(-∫ rate(X) dt), until the path ends, or for ever if it does not.
+
+        Parameters
+        ----------
+        rate : number, text or expression
+            A function of the state.
+
+        Returns
+        -------
+        Result
+            It solves L u = rate u, which is Feynman and Kac's formula.
+
+        References
+        ----------
+        Borodin and Salminen, Handbook of Brownian Motion, 2nd ed. (Birkhäuser, 2002).
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Exit(sj.SDE(0), -1, 1).cost_transform(2)
+        u(x) = cosh(2*x)/cosh(2)
+        """
         return transforms.cost_transform(self, as_expr(rate, "the rate"))
 
     def decay_rate(self, n: ExprLike = 1) -> Result:
         """The n-th smallest positive eigenvalue of -L, killing included.
 
-        `n` may be a symbol, for many rates at once. A continuous spectrum raises ModelError.
+        Parameters
+        ----------
+        n : int, text or Symbol
+            Which, from 1. With a symbol, many rates share the work.
 
+        Returns
+        -------
+        Result
+            A closed form where one is found. Otherwise it is evaluated by shooting.
+
+        Raises
+        ------
+        ModelError
+            If the rate lies in a continuous spectrum, or the problem has resetting.
+
+        Examples
+        --------
         >>> import sojourn as sj
         >>> sj.Exit(sj.SDE(0), 0, 1).decay_rate(2)
         lambda_2 = 2*pi**2
@@ -279,23 +507,110 @@ class Exit:
         return spectrum.decay_rate(self, n)
 
     def quasi_stationary_density(self) -> Result:
-        """The limiting density, in the state, of the paths that are still running."""
+        """The limiting density of the paths that are still running.
+
+        Returns
+        -------
+        Result
+            A function of the state, which here is a place and not the start.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Exit(sj.SDE(0), 0, "pi").quasi_stationary_density().expr
+        sin(x)/2
+        """
         return spectrum.quasi_stationary_density(self)
 
     def survival(self) -> Result:
-        """The probability that the path is still running at the time t."""
+        """The probability that the path is still running at the time t.
+
+        Returns
+        -------
+        Result
+            A function of the start and of t: a closed form or a series where one is found.
+            Otherwise it is evaluated, in doubles, by inverting its Laplace transform.
+
+        See Also
+        --------
+        passage_law : The same law as numbers, also for models that depend on time.
+
+        References
+        ----------
+        Weideman and Trefethen, Math. Comp. 76, 1341 (2007): the inversion.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Exit(sj.SDE(0), 0, "inf").survival().expr
+        erf(sqrt(2)*x/(2*sqrt(t)))
+        """
         return in_time.survival(self)
 
     def passage_density(self, side: str | None = None) -> Result:
-        """The density at t of the time at which the path ends, or leaves by a `side`."""
+        """The density at t of the time at which the path ends.
+
+        Parameters
+        ----------
+        side : {"upper", "lower"}, optional
+            Count only the paths that leave there. The density is not renormalised.
+
+        Returns
+        -------
+        Result
+            A function of the start and of t, found as for `survival`.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Exit(sj.SDE(0), 0, "inf").passage_density().expr
+        sqrt(2)*x*exp(-x**2/(2*t))/(2*sqrt(pi)*t**(3/2))
+        """
         return in_time.passage_density(self, None if side is None else read_side(side))
 
     def transition_density(self, y: ExprLike) -> Result:
-        """The density at y and t of the paths that are still running."""
+        """The density at y and t of the paths that are still running.
+
+        Parameters
+        ----------
+        y : number, text or expression
+            Where the density is taken.
+
+        Returns
+        -------
+        Result
+            A function of the start and of t, found as for `survival`.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> p = sj.Exit(sj.SDE(0), 0, "inf").transition_density(1)
+        >>> round(sj.evaluate(p, {"x": 1, "t": 1}), 4)
+        0.345
+        """
         return in_time.transition_density(self, y)
 
     def weak_noise_mean_time(self) -> Result:
-        """The leading behaviour of the mean time as the noise tends to 0, with its prefactor."""
+        """The leading behaviour of the mean time as the noise tends to 0, with its prefactor.
+
+        Wells and barriers are found from the drift, and Laplace's method is applied to each
+        integral of the Green's function. Ends must absorb or reflect, with no killing or resetting.
+
+        Returns
+        -------
+        Result
+            Evaluating it at a low barrier gives a `RegimeWarning`.
+
+        References
+        ----------
+        Kramers, Physica 7, 284-304 (1940).
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Exit(sj.SDE("-x", "s"), "-inf", 1).weak_noise_mean_time().subs({"x": 0})
+        sqrt(pi)*s*exp(s**(-2))
+        """
         self.refuse_extras("weak_noise_mean_time", "Use mean_time.")
         setting = setting_of(self)  # refuses what no method takes
         result = weak_noise_mean_time(self.sde, self.ends, Quantity(self, "mean_time"))
@@ -303,7 +618,34 @@ class Exit:
         return replace(result, requirements=(*regular, *result.requirements))
 
     def conditioned(self, side: str = "upper") -> SDE:
-        """The SDE of the paths that leave by the "upper" or "lower" end, by Doob's transform."""
+        """The SDE of the paths that leave by one end, by Doob's transform.
+
+        Parameters
+        ----------
+        side : {"upper", "lower"}
+            The end.
+
+        Returns
+        -------
+        SDE
+            Its drift is drift + noise² h′/h, with h the probability of that end.
+
+        Raises
+        ------
+        ModelError
+            With resetting, since such paths follow no SDE.
+
+        References
+        ----------
+        Karlin and Taylor, A Second Course in Stochastic Processes (Academic Press, 1981), Chapter
+        15.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Exit(sj.SDE(0), 0, 1).conditioned()
+        dx = (1/x) dt + dW
+        """
         if self.resetting:
             raise ModelError(
                 "conditioned does not take resetting: such paths jump, so they follow no SDE. "

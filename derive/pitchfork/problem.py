@@ -28,6 +28,20 @@ class Pitchfork:
     Its Results are in the time t, and g = μt is the bifurcation parameter. An approximation warns
     outside its regime. The exact law of the last zero is `last_zero_law(p.sde, 0, p.t_span)`.
 
+    Parameters
+    ----------
+    mu : number, text or expression
+        μ, the rate of the sweep: a positive constant.
+    eps : number, text or expression
+        ε, the noise: a positive constant.
+
+    References
+    ----------
+    Jansons and Lythe, J. Stat. Phys. 90, 227-251 (1998), Section 3. Where that has a misprint,
+    these are the corrected forms.
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> sj.Pitchfork().delay()
     g = sqrt(2)*sqrt(mu)*sqrt(-log(eps))
@@ -69,70 +83,197 @@ class Pitchfork:
         return self._own(common.START), self._own(large_noise.settled_time())
 
     def linear_solution(self, *, x0: ExprLike = 0) -> Result:
-        """X(t) of the linearised model, in terms of the Wiener path W(t)."""
+        """X(t) of the linearised model, in terms of the Wiener path W(t).
+
+        Parameters
+        ----------
+        x0 : number, text or expression
+            X at the start of the sweep.
+
+        Returns
+        -------
+        Result
+            The paper's equation (16).
+        """
         return self._result("linear_solution", small_noise.solution, {common.x0: x0})
 
     def linear_mean(self, *, x0: ExprLike = "x0") -> Result:
-        """The mean of the linearised X(t), from x0 at the start of the sweep."""
+        """The mean of the linearised X(t).
+
+        Parameters
+        ----------
+        x0 : number, text or expression
+            X at the start of the sweep.
+
+        Returns
+        -------
+        Result
+            The paper's equation (17).
+        """
         return self._result("linear_mean", small_noise.mean, {common.x0: x0})
 
     def linear_variance(self) -> Result:
-        """v(t), the variance of the linearised X(t)."""
+        """v(t), the variance of the linearised X(t).
+
+        Returns
+        -------
+        Result
+            The paper's equation (18).
+        """
         return self._result("linear_variance", small_noise.variance)
 
     def no_further_zero(self) -> Result:
-        """The probability that a path at x at time t never returns to zero, for small noise."""
+        """The probability that a path at x at time t never returns to zero, for small noise.
+
+        Returns
+        -------
+        Result
+            The paper's equation (22). It warns unless ε ≤ √μ/4.
+        """
         return self._result("no_further_zero", small_noise.no_further_zero)
 
     def delay(self) -> Result:
-        """ĝ, the value of g at which small noise has grown enough for the path to jump."""
+        """ĝ, the value of g at which small noise has grown enough for the path to jump.
+
+        Returns
+        -------
+        Result
+            The paper's equation (15). It warns unless ε ≤ √μ/4.
+        """
         return self._result("delay", small_noise.delay)
 
     def deterministic_solution(self, x1: ExprLike = "x1", t1: ExprLike = "t1") -> Result:
-        """X(t) without noise, from x1 at time t1."""
+        """X(t) without noise.
+
+        Parameters
+        ----------
+        x1, t1 : number, text or expression
+            A place and a time that it passes through.
+
+        Returns
+        -------
+        Result
+            The paper's equation (26).
+        """
         start = {common.x1: x1, common.t1: t1}
         return self._result("deterministic_solution", bimodal.deterministic_solution, start)
 
     def late_spread(self) -> Result:
-        """w(t), the standard deviation of the linearised X(t) well after the bifurcation."""
+        """w(t), the standard deviation of the linearised X(t) well after the bifurcation.
+
+        Returns
+        -------
+        Result
+            The paper's equation (27). It warns unless μ ≤ 1/4.
+        """
         return self._result("late_spread", bimodal.spread)
 
     def late_density(self) -> Result:
-        """The density of X at x and t, well after the bifurcation, for small noise."""
+        """The density of X at x and t, well after the bifurcation, for small noise.
+
+        Returns
+        -------
+        Result
+            The paper's equation (29). It warns unless ε ≤ √μ/4, μ ≤ 1/4 and t ≥ 1.5/√μ.
+        """
         return self._result("late_density", bimodal.density)
 
     def bimodal_time(self) -> Result:
-        """The time at which the late density turns from one peak to two."""
+        """The time at which the late density turns from one peak to two.
+
+        Returns
+        -------
+        Result
+            The paper's equation (30). It warns unless ε ≤ √μ/6 and μ ≤ 1/4, and is refused for ε >
+            0.284√μ.
+        """
         return self._result("bimodal_time", bimodal.bimodal_time)
 
     def last_zero_cdf(self, approximation: str = "uniform") -> Result:
         """H(t), the probability of no zero after t.
 
-        The approximation is "small_noise" (H1), "large_noise" (H2) or "uniform".
+        Parameters
+        ----------
+        approximation : {"uniform", "small_noise", "large_noise"}
+            The second is H₁, which warns unless ε ≤ √μ/4. The third is H₂, which warns unless ε ≥
+            2.5√μ. The first joins them, and never warns.
+
+        Returns
+        -------
+        Result
+            The paper's equation (23), (34), or (38) with (39).
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> H = sj.Pitchfork(0.01, 1e-4).last_zero_cdf("small_noise")
+        >>> round(sj.evaluate(H, {"t": 0}), 6)
+        0.5
         """
         forms = small_noise.distribution, large_noise.distribution, large_noise.uniform_distribution
         return self._result("last_zero_cdf", forms[_index(approximation)])
 
     def last_zero_pdf(self, approximation: str = "uniform") -> Result:
-        """The density of the last zero: the derivative of `last_zero_cdf`."""
+        """The density of the last zero: the derivative of `last_zero_cdf`.
+
+        Parameters
+        ----------
+        approximation : {"uniform", "small_noise", "large_noise"}
+            As for `last_zero_cdf`.
+
+        Returns
+        -------
+        Result
+            The paper's equation (24) for small noise, and (35) for large.
+        """
         forms = small_noise.density, large_noise.density, large_noise.uniform_density
         return self._result("last_zero_pdf", forms[_index(approximation)])
 
     def crossing_rate(self, approximation: str = "uniform") -> Result:
-        """r = H'/H, the rate of zeros: r1, Kramers' rate r2, or r1 plus r2 held at its maximum."""
+        """r = H′/H, the rate of zeros.
+
+        Parameters
+        ----------
+        approximation : {"uniform", "small_noise", "large_noise"}
+            The second is r₁. The third is Kramers' rate r₂, which warns unless g ≥ ε. The first is
+            r₁, plus r₂ held at its maximum.
+
+        Returns
+        -------
+        Result
+            The paper's equation (31) for small noise, and (33) for large.
+        """
         forms = small_noise.rate, large_noise.rate, large_noise.uniform_rate
         return self._result("crossing_rate", forms[_index(approximation)])
 
     def freezing_point(self) -> Result:
-        """g*, the value of g at which hops between the branches die out, for large noise."""
+        """g*, the value of g at which hops between the branches die out, for large noise.
+
+        Returns
+        -------
+        Result
+            The paper's equation (36). It warns unless ε ≥ 2.5√μ, and is refused for ε < 1.49√μ.
+        """
         return self._result("freezing_point", large_noise.freezing_point)
 
     def mean_last_zero(self) -> Result:
-        """The mean time of the last zero, for large noise."""
+        """The mean time of the last zero, for large noise.
+
+        Returns
+        -------
+        Result
+            The paper's equation (36). It warns unless ε ≥ 2.5√μ, and is refused for ε < 1.49√μ.
+        """
         return self._result("mean_last_zero", large_noise.mean)
 
     def last_zero_std(self) -> Result:
-        """The standard deviation of the time of the last zero, for large noise."""
+        """The standard deviation of the time of the last zero, for large noise.
+
+        Returns
+        -------
+        Result
+            The paper's equation (37). It warns unless ε ≥ 10√μ, and is refused for ε < 1.49√μ.
+        """
         return self._result("last_zero_std", large_noise.standard_deviation)
 
     def _own(self, expression: sp.Basic, given: Mapping[sp.Symbol, sp.Expr] = {}) -> sp.Expr:

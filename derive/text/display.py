@@ -52,6 +52,12 @@ class _Latex(_AsWritten, LatexPrinter):
         name = self._print(node.expr.func)
         return rf"{{{name}}}{_primes(node)}{{\left({self._print(point)}\right)}}"
 
+    def _print_beta(self, node: sp.beta, exp: str | None = None) -> str:
+        """SymPy's printer writes the arguments as Python."""
+        first, second = map(self._print, (node.args[0], node.args[-1]))
+        power = "" if exp is None else f"^{{{exp}}}"
+        return rf"\operatorname{{B}}{power}\left({first}, {second}\right)"
+
     def _print_Implies(self, node: sp.Implies) -> str:
         return rf"{self._print(node.args[1])}\quad\text{{if }}{self._print(node.args[0])}"
 

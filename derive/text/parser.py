@@ -57,9 +57,26 @@ _FACTORS = set(GREEK.values()) - {"gamma", "delta", "zeta"} | {"x", "t"}
 
 
 def parse(text: str) -> sp.Expr:
-    """Read mathematics as people type it. Decimals are exact, and every name is a parameter
-    except `pi`, `e`, `inf` and the functions of the whitelist.
+    """Read mathematics as people type it. Nothing is evaluated as Python.
 
+    Parameters
+    ----------
+    text : str
+        Decimals are exact, and every name is a parameter except `pi`, `e`, `inf`, `oo` and the
+        functions of the whitelist.
+
+    Returns
+    -------
+    expression
+        In plain SymPy symbols.
+
+    Raises
+    ------
+    InputError
+        If the text cannot be read, could mean two things, or is too large.
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> sj.parse("μx − 0.1x³")
     mu*x - x**3/10

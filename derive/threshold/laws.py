@@ -41,7 +41,13 @@ class _Law(Summary):
         raise NotImplementedError
 
     def mean(self) -> Result:
-        """The mean."""
+        """The mean.
+
+        Returns
+        -------
+        Result
+            The same as the `Threshold` gives.
+        """
         return self._parameters[0]
 
     def _derived(
@@ -105,7 +111,13 @@ class _Law(Summary):
         return (Requirement(v >= 0, "The law lives on values from 0 up. Choose one there."),)
 
     def std(self) -> Result:
-        """The standard deviation."""
+        """The standard deviation.
+
+        Returns
+        -------
+        Result
+            The root of `var`.
+        """
         variance, sd = self.var(), sp.Symbol("std")  # type: ignore[attr-defined]
         root = sp.sqrt(variance.expr)
         return replace(
@@ -127,8 +139,23 @@ class _Law(Summary):
 
 
 class ExcursionLaw(_Law):
-    """The law of N(a). After each excursion the path starts afresh, so N is geometric.
+    """The law of N(a), as `Threshold.excursion_law` gives it.
 
+    After each excursion the path starts afresh, so N is geometric.
+
+    Attributes
+    ----------
+    problem : Threshold
+        The passage.
+    level : expression
+        The level a.
+
+    References
+    ----------
+    Jansons and Lythe, J. Stat. Phys. 90, 227-251 (1998), equations (45) and (46).
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> law = sj.Threshold(sj.SDE(0), 2).excursion_law("1/2")
     >>> law.pmf(0).expr, law.mean().expr, law.var().expr
@@ -154,7 +181,18 @@ class ExcursionLaw(_Law):
         return (*super()._support(v), whole)
 
     def pmf(self, n: ExprLike | None = None) -> Result:
-        """P(N = n)."""
+        """P(N = n).
+
+        Parameters
+        ----------
+        n : int, text or expression, optional
+            The count; by default a symbol n.
+
+        Returns
+        -------
+        Result
+            The probability.
+        """
         return self._function(
             "pmf",
             n,
@@ -167,7 +205,18 @@ class ExcursionLaw(_Law):
         )
 
     def sf(self, n: ExprLike | None = None) -> Result:
-        """P(N > n)."""
+        """P(N > n).
+
+        Parameters
+        ----------
+        n : int, text or expression, optional
+            The count; by default a symbol n.
+
+        Returns
+        -------
+        Result
+            The probability.
+        """
         return self._function(
             "sf",
             n,
@@ -180,7 +229,18 @@ class ExcursionLaw(_Law):
         )
 
     def cdf(self, n: ExprLike | None = None) -> Result:
-        """P(N <= n)."""
+        """P(N <= n).
+
+        Parameters
+        ----------
+        n : int, text or expression, optional
+            The count; by default a symbol n.
+
+        Returns
+        -------
+        Result
+            The probability.
+        """
         return self._function(
             "cdf",
             n,
@@ -193,7 +253,13 @@ class ExcursionLaw(_Law):
         )
 
     def var(self) -> Result:
-        """The variance."""
+        """The variance.
+
+        Returns
+        -------
+        Result
+            The mean times one more than the mean.
+        """
         V = sp.Symbol("var")
         return self._derived(
             "var",
@@ -216,9 +282,24 @@ def _again(mean: sp.Expr) -> sp.Expr:
 
 
 class LocalTimeLaw(_Law):
-    """The law of L_a. Once at the level the path has no memory, so L_a is exponential there;
-    a level below the origin may be missed, which puts an atom at 0.
+    """The law of L_a, as `Threshold.local_time_law` gives it.
 
+    Once at the level the path has no memory, so L_a is exponential there. A level below the origin
+    may be missed, which puts an atom at 0.
+
+    Attributes
+    ----------
+    problem : Threshold
+        The passage.
+    level : expression
+        The level a.
+
+    References
+    ----------
+    Jansons and Lythe, J. Stat. Phys. 90, 227-251 (1998), equations (52) to (54).
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> law = sj.Threshold(sj.SDE(0), 2).local_time_law(-1)
     >>> law.atom().expr, law.pdf().expr
@@ -243,12 +324,29 @@ class LocalTimeLaw(_Law):
         return mean, means.local_time_from_level(*arguments), means.chance_of_missing(*arguments)
 
     def atom(self) -> Result:
-        """P(L = 0), the chance that the path never visits the level."""
+        """P(L = 0), the chance that the path never visits the level.
+
+        Returns
+        -------
+        Result
+            It is 0 from the origin up to the threshold.
+        """
         quantity = Quantity(self.problem, f"{self.method}.atom", (self.level,))
         return replace(self._parameters[2], quantity=quantity)
 
     def pdf(self, y: ExprLike | None = None) -> Result:
-        """The density for y > 0; it integrates to 1 less the atom."""
+        """The density for y > 0; it integrates to 1 less the atom.
+
+        Parameters
+        ----------
+        y : number, text or expression, optional
+            The local time; by default a symbol y.
+
+        Returns
+        -------
+        Result
+            The density.
+        """
         return self._function(
             "pdf",
             y,
@@ -261,7 +359,18 @@ class LocalTimeLaw(_Law):
         )
 
     def sf(self, y: ExprLike | None = None) -> Result:
-        """P(L > y)."""
+        """P(L > y).
+
+        Parameters
+        ----------
+        y : number, text or expression, optional
+            The local time; by default a symbol y.
+
+        Returns
+        -------
+        Result
+            The probability.
+        """
         return self._function(
             "sf",
             y,
@@ -271,7 +380,18 @@ class LocalTimeLaw(_Law):
         )
 
     def cdf(self, y: ExprLike | None = None) -> Result:
-        """P(L <= y), the atom included."""
+        """P(L <= y), the atom included.
+
+        Parameters
+        ----------
+        y : number, text or expression, optional
+            The local time; by default a symbol y.
+
+        Returns
+        -------
+        Result
+            The probability.
+        """
         return self._function(
             "cdf",
             y,
@@ -281,7 +401,13 @@ class LocalTimeLaw(_Law):
         )
 
     def var(self) -> Result:
-        """The variance."""
+        """The variance.
+
+        Returns
+        -------
+        Result
+            Of the whole law, the atom included.
+        """
         V = sp.Symbol("var")
         return self._derived(
             "var",

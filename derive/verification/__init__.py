@@ -33,8 +33,17 @@ WITNESSES = 4  # parameter values in each case, to meet each order of the kinks
 
 @dataclass(frozen=True, repr=False)
 class Verification:
-    """The outcome of `Result.verify()`: truthy on success. `method` is "symbolic" if every
-    identity was proved by algebra, and "numerical" if some were tested at points instead."""
+    """The outcome of `Result.verify`: truthy on success.
+
+    Attributes
+    ----------
+    passed : bool
+        Whether the formula satisfies its equation and conditions.
+    method : {"symbolic", "numerical"}
+        Whether every identity was proved by algebra, or some were tested at points instead.
+    reason : str
+        What failed, if anything did.
+    """
 
     passed: bool
     method: str

@@ -42,18 +42,45 @@ def check(
     progress: bool | None = None,
     chunk_size: int | None = None,
 ) -> Any:
-    """Compare a Result with simulated paths. `values` holds the start and the parameters.
+    """Compare a Result with simulated paths, which see the model and never the formula.
 
-    Returns a Check, with `.exact`, `.estimate`, `.stderr`, `.z`, `.passed`, `.verdict` ("passed",
-    "failed" or "inconclusive") and `.reason`. A list of Results gives a list of Checks, from one
-    set of paths where they can share it.
+    The step is halved to measure its bias. An event that is too rare to wait for is split into
+    short runs between levels. No path is stored.
 
-    The step comes from the model's scales, and is halved to measure its bias. Unless `paths` is
-    given, enough are run to reject a relative error of `tolerance`. A rare event is split into
-    short runs between levels. If that takes over `budget` steps (2e9), or the mean is infinite, the
-    verdict is inconclusive. No path is stored. The other keywords
-    are those of `simulate_exit`.
+    Parameters
+    ----------
+    result : Result, or list of Results
+        A list is checked from one set of paths, where they can share it.
+    values : dict, optional
+        The start and the parameters, by name.
+    tolerance : float
+        The relative error that the check must be able to see.
+    budget : float, optional
+        The most steps to take at one step size, by default 2e9. If a sharp answer needs more, the
+        verdict is inconclusive.
+    t_max : float, optional
+        Stop paths at this time.
+    params : dict, optional
+        More values, under the keyword of the simulators. No name may be in both.
+    dt : float, optional
+        The first step; by default from the model's scales.
+    paths : int, optional
+        How many; by default enough for the `tolerance`.
+    seed, method, workers, executor, progress, chunk_size
+        As for `simulate`.
 
+    Returns
+    -------
+    Check, or list of Checks
+        `.verdict` is "passed", "failed" or "inconclusive", as for an infinite mean, and `.reason`
+        says why.
+
+    References
+    ----------
+    Faradjian and Elber, J. Chem. Phys. 120, 10880 (2004): rare events.
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> T = sj.Exit(sj.SDE("-x"), -1, 1).mean_time()
     >>> outcome = sj.check(T, {"x": 0}, seed=1)

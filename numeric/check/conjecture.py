@@ -54,7 +54,19 @@ class Comparison:
 
 @dataclass(frozen=True, repr=False)
 class Conjecture(Summary):
-    """A conjectured formula, as `.result`, and its three tests. Truthy if it passed them all."""
+    """A conjectured formula and its three tests. Truthy if it passed them all.
+
+    Attributes
+    ----------
+    result : Result
+        The conjecture.
+    symbolic : Verification
+        The test in the equation.
+    numerical : Comparison
+        The values `.derived` and `.conjectured`, and their `.agreeing_digits`.
+    simulation : Check
+        The test against simulated paths.
+    """
 
     result: Result
     symbolic: Verification
@@ -89,12 +101,30 @@ def conjecture(
     digits: int = 50,
     **simulation: Any,
 ) -> Conjecture:
-    """Test a formula for the quantity that `result` stands for: in its equation, against its
-    value to `digits` digits at `values`, and against simulated paths there.
+    """Test a formula of your own: in its equation, at high precision, and by simulation.
 
-    `assuming` is a condition on the symbols, such as "mu > 0", outside which nothing is claimed.
-    The other keywords go to `check`.
+    Parameters
+    ----------
+    result : Result
+        The quantity that the formula is meant to equal.
+    formula : text or expression
+        In the symbols of `result`.
+    values : dict, optional
+        The start and the parameters at which values are compared.
+    assuming : text or SymPy condition, optional
+        Such as "mu > 0". Outside it nothing is claimed.
+    digits : int
+        How many must agree with the derived value.
+    **simulation
+        Keywords for `check`.
 
+    Returns
+    -------
+    Conjecture
+        Truthy if it passed all three tests.
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> T = sj.Exit(sj.SDE("mu"), -1, 1).mean_time()
     >>> guess = "(coth(2 mu) - exp(-2 mu x)/sinh(2 mu) - x)/mu"

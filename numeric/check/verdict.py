@@ -17,11 +17,24 @@ _RESOLVED = 2.5  # standard errors, beyond which a change with the step counts a
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Check(Summary):
-    """A formula beside a simulation. It is truthy only if it passed.
+    """A formula beside a simulation, as `check` gives it. It is truthy only if it passed.
 
-    `stderr` is the standard error of `estimate`, widened by any bias that halving the step
-    revealed, and `z` is (estimate - exact)/stderr. `bias` is how far the last halving moved the
-    estimate. `running` counts the paths that were stopped before their end.
+    Attributes
+    ----------
+    verdict : {"passed", "failed", "inconclusive"}
+        The outcome.
+    reason : str
+        Why.
+    exact, estimate : float
+        The value of the formula, and that of the simulation.
+    stderr : float
+        The standard error of `estimate`, widened by any bias that halving the step revealed.
+    bias : float
+        How far the last halving moved the estimate.
+    paths, running : int
+        How many paths were run, and how many were stopped before their end.
+    dt, seed
+        The step and the seed of the run.
     """
 
     name: str
@@ -38,7 +51,7 @@ class Check(Summary):
 
     @property
     def z(self) -> float:
-        """The discrepancy in standard errors."""
+        """The discrepancy in standard errors: (estimate - exact)/stderr."""
         difference = self.estimate - self.exact
         if self.stderr == 0:
             return math.copysign(math.inf, difference) if difference else 0.0

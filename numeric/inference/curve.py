@@ -42,14 +42,35 @@ class Curve(Summary):
         self._reach = float(np.quantile(scaled.max(axis=1), CONFIDENCE))
 
     def __call__(self, levels: Any) -> Any:
-        """The estimate at each level. Outside `.span` it is NaN, with a warning."""
+        """The estimate at each level.
+
+        Parameters
+        ----------
+        levels : float or array
+            Levels within `.span`.
+
+        Returns
+        -------
+        float or array
+            Outside `.span` it is NaN, with a warning.
+        """
         return self._finish(self._design(levels) @ self._coefficients)
 
     def band(self, levels: Any, *, simultaneous: bool = True) -> tuple[Any, Any]:
-        """The lower and upper edges of the 95% band.
+        """The edges of the 95% band.
 
-        The simultaneous band holds the whole true curve in 95% of experiments. The pointwise one
-        is narrower, and holds it at any one level.
+        Parameters
+        ----------
+        levels : float or array
+            Levels within `.span`.
+        simultaneous : bool
+            Whether the band holds the whole true curve in 95% of experiments. The pointwise one is
+            narrower, and holds it at any one level.
+
+        Returns
+        -------
+        lower, upper : float or array
+            The edges.
         """
         design = self._design(levels)
         reach = self._widening * (self._reach if simultaneous else NORMAL_QUANTILE)
@@ -57,7 +78,18 @@ class Curve(Summary):
         return self._finish(centre - half), self._finish(centre + half)
 
     def stderr(self, levels: Any) -> Any:
-        """The standard error at each level."""
+        """The standard error at each level.
+
+        Parameters
+        ----------
+        levels : float or array
+            Levels within `.span`.
+
+        Returns
+        -------
+        float or array
+            That which the pointwise band implies.
+        """
         lower, upper = self.band(levels, simultaneous=False)
         return (upper - lower) / (2 * NORMAL_QUANTILE)
 

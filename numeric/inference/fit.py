@@ -35,8 +35,27 @@ _KEPT_STEPS = 5_000_000  # fewer steps than this stay in memory between iteratio
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fit(Summary):
-    """What `fit` found: `.params` and `.stderr` by name, and `.sde` with the values put in.
+    """A model fitted to recorded paths, as `fit` gives it.
 
+    Attributes
+    ----------
+    params, stderr : dict
+        The estimates and their standard errors, by name.
+    intervals : dict of Measurement
+        95% intervals, from `.lower` to `.upper`.
+    covariance : array
+        In the order of `params`.
+    sde, model : SDE
+        The model with the estimates put in, and with its free parameters.
+    log_likelihood : float
+        At the estimates.
+    steps : int
+        How many increments were fitted.
+    warnings : tuple of str
+        What limits the estimates.
+
+    Examples
+    --------
     >>> import numpy as np, sojourn as sj
     >>> walks = np.random.default_rng(1).normal(0.01, 0.1, (100, 400)).cumsum(axis=1)
     >>> mu = sj.fit(sj.SDE("mu", "sigma"), sj.Paths(walks, dt=0.01)).intervals["mu"]
@@ -80,12 +99,42 @@ def fit(
 ) -> Fit:
     """Fit the free parameters of a scalar SDE to recorded trials, by likelihood.
 
-    `params` holds some parameters fixed, and `guess` starts the search for others. Every `lag`-th
-    sample is used, of whole trials or of each up to `threshold`, by default that at which they were
-    cut. `method="euler"` is least squares on increments, with its bias of first order in the step;
-    the default has none of that order. `measurement_noise` is a name for the deviation of noise on
-    the samples, which is then fitted too.
+    Parameters
+    ----------
+    sde : SDE
+        Its drift and noise may depend on the state and on time.
+    paths : Paths
+        The trials.
+    params, guess : dict, optional
+        Values that are held fixed, and values to start the search from.
+    threshold : float, optional
+        Use each trial until it reaches this level; by default that at which the trials were cut, if
+        they were.
+    lag : int
+        Take steps of this many samples.
+    method : {"linearised", "euler"}
+        Normal steps from a local linearisation, or least squares on increments, whose bias is of
+        first order in the step.
+    measurement_noise : str, optional
+        A name for the deviation of white noise on the samples, which is then fitted too, by the
+        extended Kalman filter.
 
+    Returns
+    -------
+    Fit
+        The estimates, with sandwich standard errors.
+
+    Raises
+    ------
+    ModelError
+        If the data cannot tell some parameters apart.
+
+    See Also
+    --------
+    fit_passages : For passage times without the paths.
+
+    Examples
+    --------
     >>> import numpy as np, sojourn as sj
     >>> walks = np.random.default_rng(1).normal(0.01, 0.1, (100, 400)).cumsum(axis=1)
     >>> fitted = sj.fit(sj.SDE("mu", "sigma"), sj.Paths(walks, dt=0.01))  # simulated: both are 1

@@ -33,8 +33,23 @@ class Comparison(NamedTuple):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Goodness(Summary):
-    """What `goodness_of_fit` found. `.verdict` is "consistent", "rejected" or "inconclusive".
+    """A model beside recorded paths, as `goodness_of_fit` gives it.
 
+    Attributes
+    ----------
+    verdict : {"consistent", "rejected", "inconclusive"}
+        The outcome.
+    reasons : tuple of str
+        Why.
+    p_values : dict
+        Of the "drift", the "noise" and the "statistics".
+    comparisons : tuple
+        For each statistic, its `.name`, `.level`, `.measured`, `.predicted` and `.z`.
+    sde : SDE
+        The model that was judged.
+
+    Examples
+    --------
     >>> import numpy as np, sojourn as sj
     >>> walks = np.random.default_rng(1).normal(0.01, 0.1, (100, 400)).cumsum(axis=1)
     >>> found = sj.infer(sj.Paths(walks, dt=0.01), threshold=2)
@@ -86,12 +101,32 @@ def goodness_of_fit(
     *,
     params: Values | None = None,
 ) -> Any:
-    """Set a model's derived predictions beside what `infer` measured, and judge it.
+    """Set a model's predictions beside the data, and judge it.
 
-    Three tests share a 1% chance of rejecting a true model: of the drift's residuals, of the
-    noise's, and of the statistics. Data whose noise depends on lag reject every diffusion.
-    The result of `fit_passages` is judged against its own trials, and takes no `inference`.
+    For recorded paths, three tests share a 1% chance of rejecting a true model: of the drift's
+    residuals, of the noise's, and of the statistics. Data whose noise depends on lag reject every
+    diffusion. For passage times, counts in cells are compared with the model's cumulative hazard.
 
+    Parameters
+    ----------
+    model : Fit, SDE or PassageFit
+        A PassageFit is judged against its own trials, and needs nothing more.
+    inference : Inference, optional
+        What `infer` measured up to a threshold. A Fit or an SDE needs it.
+    params : dict, optional
+        Values for the parameters of an SDE.
+
+    Returns
+    -------
+    Goodness or PassageGoodness
+        `.verdict` is "consistent", "rejected" or "inconclusive", and `.reasons` say why.
+
+    References
+    ----------
+    Akritas, J. Amer. Statist. Assoc. 83, 222 (1988): the test of passage times.
+
+    Examples
+    --------
     >>> import numpy as np, sojourn as sj
     >>> walks = np.random.default_rng(1).normal(0.01, 0.1, (100, 400)).cumsum(axis=1)
     >>> paths = sj.Paths(walks, dt=0.01)  # simulated

@@ -35,12 +35,36 @@ _OF_THE_SIGNAL = (
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Inference(Summary):
-    """What `infer` found. Numbers carry a 95% interval, from `.lower` to `.upper`.
+    """What `infer` measured up to a threshold.
 
     The statistics are means for a whole path from the origin to the threshold, corrected for
-    censoring and for crossings between samples. `passages`, `censored` and `sampled_passage_time`
-    are as the samples show them, with no correction.
+    censoring and for crossings between samples.
 
+    Attributes
+    ----------
+    warnings : tuple of str
+        What limits the numbers. Read these first.
+    drift, increment_drift, noise_curve : Curve
+        The drift from occupation, the drift from increments, and the noise.
+    noise : Measurement
+        From the quadratic variation; the root mean square, if it varies.
+    passage_time, final_passage : Measurement
+        The mean time to the threshold, from the start and from the last visit to the origin.
+    excursions, local_time : Profile
+        Their means by level: arrays `.levels`, `.value`, `.lower` and `.upper`.
+    asymmetry : Measurement
+        The mean number of excursions to the mirror image of the threshold.
+    passages, censored, sampled_passage_time : int, int, float
+        As the samples show them, with no correction.
+    lags : LagProfile
+        The increment `.variance` per unit time at its `.lags`, which is level for a diffusion.
+    measurement_noise : float
+        Its deviation, if that was allowed for.
+    paths : Paths
+        The trials, up to the threshold.
+
+    Examples
+    --------
     >>> import numpy as np, sojourn as sj
     >>> walks = np.random.default_rng(1).normal(0.01, 0.1, (100, 400)).cumsum(axis=1)
     >>> found = sj.infer(sj.Paths(walks, dt=0.01), threshold=2)
@@ -108,16 +132,44 @@ def infer(
     seed: int | None = 0,
     measurement_noise: bool = False,
 ) -> Any:
-    """Measure the threshold statistics of recorded trials, and infer the drift as a curve.
+    """Infer the drift and the noise of recorded trials as curves, with no assumed form.
 
-    Each trial is used until it first reaches `threshold`. The drift and the noise come from every
-    `lag`-th sample. `levels` are where excursions and occupation are measured. `pieces` is the
-    number of cubic pieces in the curves, chosen from the data by default. `seed` fixes the
-    resampling and the draws of what happened between samples. Read `.warnings` before the numbers.
+    With a threshold, it also measures passage times, excursions and occupation. Intervals and bands
+    come from resampling.
 
-    Without a threshold, the result is a `TraceInference`: drift, noise and potential. With
-    `measurement_noise=True`, the curves come from trials that a filter has freed of such noise.
+    Parameters
+    ----------
+    paths : Paths
+        The trials, or one long trace.
+    threshold : float, optional
+        Each trial is used until it first reaches this level.
+    origin : float
+        The level that passages and excursions start from, below the threshold.
+    lag : int
+        Take the drift and the noise from steps of this many samples.
+    levels : array, optional
+        Where excursions and occupation are measured, if there is a threshold.
+    pieces : int, optional
+        The number of cubic pieces in the curves, up to 60; by default chosen from the data.
+    seed : int or None
+        It fixes the resampling, and the draws of what happened between samples.
+    measurement_noise : bool
+        Take the curves from trials that a filter has freed of noise on the samples.
 
+    Returns
+    -------
+    Inference, or without a threshold TraceInference
+        Read `.warnings` before the numbers.
+
+    References
+    ----------
+    Jansons and Lythe, J. Stat. Phys. 90, 227-251 (1998), Section 4, with equation (50) solved for
+    the drift.
+
+    Muth, J. Amer. Statist. Assoc. 55, 299 (1960): the filter.
+
+    Examples
+    --------
     >>> import numpy as np, sojourn as sj
     >>> walks = np.random.default_rng(1).normal(0.01, 0.1, (100, 400)).cumsum(axis=1)
     >>> found = sj.infer(sj.Paths(walks, dt=0.01), threshold=2)  # simulated: drift 1, noise 1

@@ -22,10 +22,17 @@ LEAST_BLOCK = 10  # steps
 
 @dataclass(frozen=True, repr=False, eq=False)
 class TraceInference(Summary):
-    """What `infer` found without a threshold: curves with 95% bands, as in an `Inference`.
+    """What `infer` found without a threshold.
 
-    The potential U has drift = -U', and is 0 at its least.
+    Attributes
+    ----------
+    potential : Curve
+        U, with drift = -U′. It is 0 at its least.
+    warnings, drift, increment_drift, noise_curve, noise, lags, measurement_noise, paths
+        As in an `Inference`.
 
+    Examples
+    --------
     >>> import numpy as np, sojourn as sj
     >>> times = np.arange(50_000) / 100
     >>> trace = sj.simulate(sj.SDE("-x"), 0, (0, 500), save_at=times, paths=1, seed=1)

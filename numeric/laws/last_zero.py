@@ -39,11 +39,32 @@ def last_zero_law(
     params: Values | None = None,
     tolerance: ExprLike = TOLERANCE,
 ) -> TimeLaw:
-    """The law of the last time in `t_span` at which the path from x0 is at zero.
+    """The law of the last time at which the path is at zero.
 
-    `cdf(t)` is the probability of no zero after t. So paths that never touch zero are an atom at
-    the first time, of mass `.atom`, and they count in the mean with that time.
+    Parameters
+    ----------
+    sde : SDE
+        A scalar model, which may depend on time.
+    x0 : number or text
+        The start.
+    t_span : (start, stop)
+        The span of time. Zeros after it are not seen.
+    params, tolerance
+        As for `passage_law`.
 
+    Returns
+    -------
+    TimeLaw
+        `cdf(t)` is the probability of no zero after t. So paths that never touch zero are an atom
+        at the first time, of mass `.atom`, and they count in the mean with that time.
+
+    References
+    ----------
+    Jansons and Lythe, J. Stat. Phys. 90, 227-251 (1998), Section 3, which approximates this law for
+    the dynamic pitchfork.
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> arcsine = sj.last_zero_law(sj.SDE(0), 0, (0, 1))
     >>> print(f"{arcsine.cdf(0.25):.6f} {arcsine.mean():.6f}")

@@ -27,13 +27,26 @@ Statistic = Callable[[Measure], float]
 
 
 class TimeLaw(Summary):
-    """The law of a passage time or a last zero, on the times `t_span`.
+    """The law of a time, as `passage_law` and `last_zero_law` give it.
 
-    `mass` is the probability that the event happens within the span, `beyond` that the path is
-    still running at its end, and `atom` that the time is exactly its start. `error` bounds the
-    absolute error of every probability. For one side of an interval, probabilities are joint with
+    Methods are named as in `scipy.stats`. For one side of an interval, probabilities are joint with
     leaving by that side, and moments are conditional on it.
 
+    Attributes
+    ----------
+    t_span : (float, float)
+        The times covered.
+    mass : float
+        The probability that the event happens within the span.
+    beyond : float
+        The probability that the path is still running at the end of the span.
+    atom : float
+        The probability that the time is exactly the start of the span.
+    error : float
+        An estimated bound on the absolute error of every probability.
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> law = sj.passage_law(sj.Exit(sj.SDE(0), -1, 1), 0, 30)
     >>> print(f"{law.cdf(1):.8f} {law.median():.6f} {law.mean():.6f}")
@@ -52,35 +65,132 @@ class TimeLaw(Summary):
         self.atom = float(np.clip(self._measure.atoms[0], 0, 1))
 
     def pdf(self, t: ArrayLike) -> Any:
-        """The density, which is never negative. It leaves out any atom."""
+        """The density, which is never negative. It leaves out any atom.
+
+        Parameters
+        ----------
+        t : float or array
+            Times.
+
+        Returns
+        -------
+        float or array
+            NaN, with a warning, after the span if paths run past it.
+        """
         return self._sharpened(Curve.DENSITY, t)
 
     def pdf_error(self, t: ArrayLike) -> Any:
-        """A bound on the absolute error of the density about t."""
+        """A bound on the absolute error of the density about t.
+
+        Parameters
+        ----------
+        t : float or array
+            Times.
+
+        Returns
+        -------
+        float or array
+            An estimate, from solutions at two resolutions.
+        """
         return self._at(t, self._estimate.density_error, 0.0, self.error / np.ptp(self.t_span))
 
     def cdf(self, t: ArrayLike) -> Any:
-        """The probability that the event has happened by t."""
+        """The probability that the event has happened by t.
+
+        Parameters
+        ----------
+        t : float or array
+            Times.
+
+        Returns
+        -------
+        float or array
+            It rises to `mass`.
+        """
         return self._sharpened(Curve.ENDED, t)
 
     def sf(self, t: ArrayLike) -> Any:
-        """1 - cdf: it counts paths that run past the span, and those that leave by another side."""
+        """1 - cdf: it counts paths that run past the span, and those that leave by another side.
+
+        Parameters
+        ----------
+        t : float or array
+            Times.
+
+        Returns
+        -------
+        float or array
+            It falls to 1 - `mass`.
+        """
         return self._sharpened(Curve.REST, t)
 
     def logpdf(self, t: ArrayLike) -> Any:
-        """The logarithm of `pdf`, right in both tails. Where unknown, it is NaN and warns."""
+        """The logarithm of `pdf`, right in both tails.
+
+        Parameters
+        ----------
+        t : float or array
+            Times.
+
+        Returns
+        -------
+        float or array
+            Where it is not known, NaN with a warning.
+
+        References
+        ----------
+        Weideman and Trefethen, Math. Comp. 76, 1341 (2007): the tails of a model that does not
+        depend on time.
+        """
         return self._log(Curve.DENSITY, t)
 
     def logcdf(self, t: ArrayLike) -> Any:
-        """The logarithm of `cdf`. See `logpdf`."""
+        """The logarithm of `cdf`, right in both tails.
+
+        Parameters
+        ----------
+        t : float or array
+            Times.
+
+        Returns
+        -------
+        float or array
+            Where it is not known, NaN with a warning.
+        """
         return self._log(Curve.ENDED, t)
 
     def logsf(self, t: ArrayLike) -> Any:
-        """The logarithm of `sf`. See `logpdf`."""
+        """The logarithm of `sf`, right in both tails.
+
+        Parameters
+        ----------
+        t : float or array
+            Times.
+
+        Returns
+        -------
+        float or array
+            Where it is not known, NaN with a warning.
+        """
         return self._log(Curve.REST, t)
 
     def rvs(self, size: Any = None, random_state: Any = None, *, truncated: bool = False) -> Any:
-        """Random times, given that the event happens within the span. It warns as `mean` does."""
+        """Random times, given that the event happens within the span.
+
+        Parameters
+        ----------
+        size : int or tuple, optional
+            How many, or a shape; by default one.
+        random_state : int or Generator, optional
+            The seed.
+        truncated : bool
+            As for `mean`.
+
+        Returns
+        -------
+        float or array
+            The times.
+        """
         self._require_mass("sample")
         if not truncated and self.beyond > max(self.error, TRUNCATION_LIMIT * self.mass):
             self._warn_beyond(
@@ -95,7 +205,18 @@ class TimeLaw(Summary):
         return _plain(self._measure.quantile(np.asarray(shares) * self._measure.total))
 
     def running_density(self, y: ArrayLike, t: ArrayLike) -> Any:
-        """The density at y and t of the paths that have not ended, by either side."""
+        """The density at y and t of the paths that have not ended, by either side.
+
+        Parameters
+        ----------
+        y, t : float or array
+            Finite places, and times above 0. They broadcast together.
+
+        Returns
+        -------
+        float or array
+            The density. Only a law of `passage_law` has one.
+        """
         if self._tails is None:
             raise ModelError("This law keeps no paths. Use one that passage_law has just given.")
         places, times = np.broadcast_arrays(_numbers(y, "places"), _numbers(t, "times"))
@@ -157,10 +278,18 @@ class TimeLaw(Summary):
         return _plain(logs)
 
     def ppf(self, q: ArrayLike) -> Any:
-        """The first time at which cdf reaches q.
+        """The first time at which `cdf` reaches q.
 
-        It is infinite if cdf never gets there, and NaN, with a warning, if it may get there after
-        the span.
+        Parameters
+        ----------
+        q : float or array
+            Probabilities. For quantiles given one side, multiply them by `mass`.
+
+        Returns
+        -------
+        float or array
+            Infinite if `cdf` never gets there, and NaN, with a warning, if it may get there after
+            the span.
         """
         levels = _numbers(q, "probabilities")
         if np.any((levels < 0) | (levels > 1)):
@@ -174,31 +303,91 @@ class TimeLaw(Summary):
         return _plain(np.where(never, np.inf, np.where(late | np.isnan(levels), np.nan, times)))
 
     def isf(self, q: ArrayLike) -> Any:
-        """The first time at which sf falls to q: ppf(1 - q)."""
+        """The first time at which sf falls to q: ppf(1 - q).
+
+        Parameters
+        ----------
+        q : float or array
+            Probabilities.
+
+        Returns
+        -------
+        float or array
+            As for `ppf`.
+        """
         return self.ppf(1 - _numbers(q, "probabilities"))
 
     def median(self) -> float:
-        """ppf(1/2)."""
+        """The first time at which `cdf` reaches 1/2.
+
+        Returns
+        -------
+        float
+            As for `ppf`.
+        """
         return float(self.ppf(0.5))
 
     def mean(self, *, truncated: bool = False) -> float:
         """The mean time, given that the event happens within the span.
 
-        That is not the whole mean if paths run past the span, so then it warns, unless
-        `truncated` says that this is what is wanted. So do `std`, `var` and `moment`.
+        Parameters
+        ----------
+        truncated : bool
+            Say that paths which run past the span are meant to be left out. Otherwise there is a
+            warning if they would matter.
+
+        Returns
+        -------
+        float
+            The mean.
         """
         return self._statistic("mean", _mean, 1, truncated, unit=self._typical())
 
     def var(self, *, truncated: bool = False) -> float:
-        """The variance, given that the event happens within the span."""
+        """The variance, given that the event happens within the span.
+
+        Parameters
+        ----------
+        truncated : bool
+            As for `mean`.
+
+        Returns
+        -------
+        float
+            The variance.
+        """
         return self._statistic("variance", _variance, 2, truncated, about=_mean)
 
     def std(self, *, truncated: bool = False) -> float:
-        """The standard deviation, given that the event happens within the span."""
+        """The standard deviation, given that the event happens within the span.
+
+        Parameters
+        ----------
+        truncated : bool
+            As for `mean`.
+
+        Returns
+        -------
+        float
+            The root of `var`.
+        """
         return self._statistic("variance", _variance, 2, truncated, about=_mean) ** 0.5
 
     def moment(self, order: int, *, truncated: bool = False) -> float:
-        """The mean of the time to a power, given that the event happens within the span."""
+        """The mean of the time to a power, given that the event happens within the span.
+
+        Parameters
+        ----------
+        order : int
+            The power, from 0 to 20.
+        truncated : bool
+            As for `mean`.
+
+        Returns
+        -------
+        float
+            The moment about 0.
+        """
         if not isinstance(order, int | np.integer) or not 0 <= order <= 20:
             raise InputError(f"Cannot take a moment of order {order!r}. Give an integer, 0 to 20.")
 

@@ -47,14 +47,41 @@ def passage_law(
     params: Values | None = None,
     tolerance: ExprLike = TOLERANCE,
 ) -> TimeLaw:
-    """The law of the exit time of paths that start from x0 at t = 0, up to `t_max`.
+    """The whole law of an exit time, from the forward equation.
 
-    `x0` may also be an array of equally likely starts, a continuous distribution of scipy.stats,
-    or a density as a Result or a formula in the state.
+    Parameters
+    ----------
+    exit : Exit
+        Its drift, noise and ends may depend on time.
+    x0 : number, text, array, distribution or density
+        The start at t = 0. It may also be an array of equally likely starts, a continuous
+        distribution of `scipy.stats`, or a density as a Result or a formula in the state.
+    t_max : number or text
+        The last time covered. Nothing is extrapolated beyond it.
+    side : {"lower", "upper"}, optional
+        Give the law of leaving there, not renormalised.
+    params : dict, optional
+        A value for each parameter.
+    tolerance : float
+        The absolute error allowed in any probability, from 1e-10 to 0.1.
 
-    Drift, noise and ends may depend on time. With `side="lower"` or `"upper"` it is the law of
-    leaving there, not renormalised. It warns if its `.error` is above `tolerance`.
+    Returns
+    -------
+    TimeLaw
+        With `pdf`, `cdf`, quantiles, moments and an `.error`.
 
+    Raises
+    ------
+    AccuracyError
+        If the solver cannot follow the model.
+
+    Warns
+    -----
+    AccuracyWarning
+        If `.error` is above `tolerance` at the finest resolution.
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> collapsing = sj.Exit(sj.SDE("v"), "t/2 - 1", "1 - t/2")
     >>> law = sj.passage_law(collapsing, 0, 2, side="upper", params={"v": 1})

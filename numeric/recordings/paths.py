@@ -20,15 +20,40 @@ from numeric.recordings.table import Array, frame_table, is_frame
 
 
 class Paths(Summary, Sequence[Array]):
-    """Recorded trials: a sequence of read-only 1-D arrays, sampled every `dt`.
+    """Recorded trials: a sequence of read-only 1-D arrays.
 
-    `arrays` is a list of trials, a 2-D array with one row a trial, one trace, or a pandas frame.
-    NaN may pad the end of a trial. With `times`, an array for each trial, or with `uneven=True`,
-    samples keep their own times and NaN is stepped over; `dt` is then the median step.
-    `start_times` matters only to models that depend on time.
-    `.notes` says what a reader assumed or left out. `.threshold` is the level at which `cut` or
-    `until` ended the trials, or None; `fit` and `infer` use nothing beyond it.
+    Each parameter but the first is also an attribute.
 
+    Parameters
+    ----------
+    arrays : list of arrays, array or pandas frame
+        A list of trials, a 2-D array with one row a trial, or one trace. NaN may pad the end of a
+        trial.
+    dt : float, optional
+        The time between samples, unless `times` or a frame gives it. With uneven times, `.dt` is
+        the median step.
+    names : list of str, optional
+        One for each trial; by default their numbers from 1.
+    start_times : float or array, optional
+        When the trials began, which matters only to models that depend on time.
+    time_unit, unit : str
+        Labels for the time and the values. Nothing is converted.
+    notes : list of str
+        What a reader assumed or left out.
+    threshold : float, optional
+        The level at which the trials were ended, as by `cut` or `until`. `fit` and `infer` use
+        nothing beyond it.
+    times : list of arrays, optional
+        The time of each sample, by trial.
+    uneven : bool
+        Keep each sample's own time, and step over NaN.
+
+    See Also
+    --------
+    read_paths : Trials from a file.
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> paths = sj.Paths([[0, 0.4, 1.1, 0.9], [0, -0.2]], dt=0.5)
     >>> len(paths), paths.dt, paths.until(1)[0]
@@ -77,14 +102,35 @@ class Paths(Summary, Sequence[Array]):
 
     @classmethod
     def from_frame(cls, frame: Any, dt: ExprLike = None, **layout: Any) -> Paths:
-        """Trials from a pandas frame; `layout`, `time`, `trial`, `value`, `gaps` as for a file."""
+        """Trials from a pandas frame, whose index may be the time.
+
+        Parameters
+        ----------
+        frame : DataFrame
+            The table.
+        dt : float, optional
+            The time step, where there is no time column.
+        **layout
+            `layout`, `time`, `trial`, `value`, `gaps`, `uneven` and `dates`, as for `read_paths`.
+
+        Returns
+        -------
+        Paths
+            The trials.
+        """
         if not is_frame(frame):
             raise InputError(f"A {type(frame).__name__} is no pandas frame. Use Paths(arrays, dt).")
         others = {key: layout.pop(key) for key in ("gaps", "uneven", "dates") if key in layout}
         return cls(**arrange(frame_table(frame), Columns(**layout), dt=dt, **others)._asdict())
 
     def to_frame(self) -> Any:
-        """A pandas frame in long form: trial (numbered from 1), time and value."""
+        """The trials as a pandas frame in long form.
+
+        Returns
+        -------
+        DataFrame
+            With the columns trial (numbered from 1), time and value.
+        """
         try:
             import pandas as pd
         except ImportError:
@@ -108,7 +154,10 @@ class Paths(Summary, Sequence[Array]):
         )
 
     def elapsed(self, trial: int, samples: Any) -> Any:
-        """The time from the start of a trial to some of its samples."""
+        """The time from the start of a trial to some of its samples.
+
+        :meta private:
+        """
         return (
             self.dt * samples
             if self._times is None
@@ -116,7 +165,10 @@ class Paths(Summary, Sequence[Array]):
         )
 
     def parts(self, spans: Sequence[tuple[int, slice]], **changes: Any) -> Paths:
-        """A stretch of a trial for each span, with the trial's name and its own times."""
+        """A stretch of a trial for each span, with the trial's name and its own times.
+
+        :meta private:
+        """
         trials = [self._trials[i][span] for i, span in spans]
         own = {
             "names": [self.names[i] for i, _ in spans],
@@ -133,7 +185,24 @@ class Paths(Summary, Sequence[Array]):
         return sum(map(len, self._trials))
 
     def until(self, threshold: ExprLike) -> Paths:
-        """Each trial up to and including its first sample at or above the threshold."""
+        """Each trial up to and including its first sample at or above the threshold.
+
+        Parameters
+        ----------
+        threshold : float
+            The level.
+
+        Returns
+        -------
+        Paths
+            A trial that never gets there is kept whole.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Paths([[0, 2, 1]], dt=1).until(1.5)[0]
+        array([0., 2.])
+        """
         level = finite(threshold, "the threshold")
         firsts = ((trial, int(np.argmax(trial >= level))) for trial in self)
         spans = [slice(i + 1 if trial[i] >= level else None) for trial, i in firsts]
@@ -142,8 +211,25 @@ class Paths(Summary, Sequence[Array]):
     def cut(self, threshold: ExprLike, reset: ExprLike, dead_time: ExprLike = 0) -> Paths:
         """Continuous traces cut into trials, each from the reset level to the threshold.
 
-        A trial ends with its first sample at or above `threshold`. The next starts once
-        `dead_time` has passed and the trace is down at `reset`. The last may be unfinished.
+        Parameters
+        ----------
+        threshold : float
+            A trial ends with its first sample at or above this level.
+        reset : float
+            The next starts once the trace is down at this level.
+        dead_time : float
+            The time to wait before that. It needs even times.
+
+        Returns
+        -------
+        Paths
+            The last trial of a trace may be unfinished.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> list(sj.Paths([[0, 1, 2, 0, 2]], dt=1).cut(2, 0))
+        [array([0., 1., 2.]), array([0., 2.])]
         """
         top, bottom = finite(threshold, "the threshold"), finite(reset, "the reset level")
         dead = finite(dead_time, "the dead time")
@@ -178,7 +264,25 @@ class Paths(Summary, Sequence[Array]):
         )
 
     def increment_variance(self, lag: int = 1) -> float:
-        """The variance of increments over `lag` samples, per unit time; NaN if there are none."""
+        """The variance of increments, per unit time. For a diffusion it is near noise² at short
+        lags.
+
+        Parameters
+        ----------
+        lag : int
+            The increments span this many samples.
+
+        Returns
+        -------
+        float
+            NaN if there are none.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Paths([[0, 1, 0, 1, 0]], dt=0.5).increment_variance()
+        2.0
+        """
         lag = whole(lag, "lag", 1)
         count, total, squares, time = 0, 0.0, 0.0, 0.0
         for i, trial in enumerate(self):

@@ -28,6 +28,13 @@ class Increments(Summary):
     """The mean of ΔX/Δt and of (ΔX)²/Δt over the steps that start near each level.
 
     As Δt tends to 0 they tend to the drift and to noise². A level with under two steps has NaN.
+
+    Attributes
+    ----------
+    levels, count : array
+        The levels, and the steps near each.
+    drift, drift_stderr, noise_squared, noise_squared_stderr : array
+        The two means at each level, with their standard errors.
     """
 
     levels: np.ndarray
@@ -52,11 +59,21 @@ class Increments(Summary):
 
 
 class PathSums:
-    """Sums over the saved steps of what `simulate` returns. Each gives one value a path.
+    """The sums over simulated paths whose limits define stochastic calculus.
 
-    `of`, `integrand` and `against` are functions of the state and the time. `every` uses every
-    n-th saved time, to watch a sum converge as the steps shrink.
+    Parameters
+    ----------
+    sample : PathSample
+        What `simulate` gives, with two or more times in `save_at`.
+    params : dict, optional
+        Values for parameters in the functions that are summed.
 
+    References
+    ----------
+    Jansons and Lythe, J. Stat. Phys. 90, 227-251 (1998), equations (4) to (11).
+
+    Examples
+    --------
     >>> import numpy as np, sojourn as sj
     >>> grid = np.linspace(0, 1, 1001)
     >>> sums = sj.PathSums(sj.simulate(sj.SDE(0, 2), 0, (0, 1), save_at=grid, paths=200, seed=1))
@@ -72,11 +89,37 @@ class PathSums:
         self._sample, self._params = sample, params
 
     def quadratic_variation(self, of: ExprLike = None, *, every: int = 1) -> np.ndarray:
-        """Σ (ΔX)², which tends to [X] = ∫ noise² dt."""
+        """Σ (ΔX)², which tends to [X] = ∫ noise² dt.
+
+        Parameters
+        ----------
+        of : text or expression, optional
+            A function of the state and the time, in place of X. A system needs one.
+        every : int
+            Use every n-th saved time, to watch the sum converge. It must divide the saved steps.
+
+        Returns
+        -------
+        array
+            A value a path.
+        """
         return np.sum(np.diff(self._along(of, every)) ** 2, axis=1)
 
     def covariation(self, first: ExprLike, second: ExprLike, *, every: int = 1) -> np.ndarray:
-        """Σ ΔY ΔZ, which tends to [Y, Z]."""
+        """Σ ΔY ΔZ, which tends to [Y, Z].
+
+        Parameters
+        ----------
+        first, second : text or expression
+            Y and Z, functions of the state and the time.
+        every : int
+            As for `quadratic_variation`.
+
+        Returns
+        -------
+        array
+            A value a path.
+        """
         dY, dZ = (np.diff(self._along(function, every)) for function in (first, second))
         return np.sum(dY * dZ, axis=1)
 
@@ -88,7 +131,24 @@ class PathSums:
         calculus: str = "ito",
         every: int = 1,
     ) -> np.ndarray:
-        """Σ Y ΔX, with Y at the start of each step (Itô) or the mean of its ends (Stratonovich)."""
+        """Σ Y ΔZ, which tends to a stochastic integral.
+
+        Parameters
+        ----------
+        integrand : number, text or expression
+            Y, a function of the state and the time.
+        against : text or expression, optional
+            Z; by default the state. A system needs one.
+        calculus : {"ito", "stratonovich"}
+            Whether Y is taken at the start of each step, or as the mean of its ends.
+        every : int
+            As for `quadratic_variation`.
+
+        Returns
+        -------
+        array
+            A value a path.
+        """
         check_calculus(calculus)
         Y = self._along(integrand, every)
         heights = Y[:, :-1] if calculus == "ito" else (Y[:, :-1] + Y[:, 1:]) / 2
@@ -97,7 +157,22 @@ class PathSums:
     def increments(
         self, levels: Any, width: ExprLike, *, of: ExprLike = None, every: int = 1
     ) -> Increments:
-        """Drift and noise² from the steps of all paths that start within width/2 of each level."""
+        """The drift and noise² at some levels, from the steps of all paths that start near them.
+
+        Parameters
+        ----------
+        levels : array
+            The levels.
+        width : float
+            A step counts if it starts within width/2 of a level.
+        of, every
+            As for `quadratic_variation`.
+
+        Returns
+        -------
+        Increments
+            Its standard errors leave out the bias of a finite step and a finite width.
+        """
         centres = np.array([as_float(level, "a level") for level in np.atleast_1d(levels)])
         if not (reach := as_float(width, "the width") / 2) > 0:
             raise InputError(f"The width must be positive, not {width}. Give the size of a box.")

@@ -38,7 +38,27 @@ class Sample(Summary):
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class PathSample(Sample):
-    """Paths `x` at the saved times `t`, and their `final` values. A system adds a last axis."""
+    """What `simulate` gives. For a system, `x` and `final` have a last axis of components.
+
+    Attributes
+    ----------
+    t : array
+        The saved times.
+    x : array
+        Paths × saved times.
+    final : array
+        Each path at the end of the span.
+    blown_up : array of bool
+        The paths that overflowed or left the model's domain, and are NaN.
+    paths, steps : int
+        How many paths there are, and how many steps they took together.
+    seed : int
+        Drawn afresh if none was given. It repeats the run.
+    dt : float
+        The step; where steps adapt, the longest near the start.
+    method : str
+        The scheme.
+    """
 
     t: np.ndarray
     x: np.ndarray
@@ -53,11 +73,21 @@ class PathSample(Sample):
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class ExitSample(Sample):
-    """When and where each path left: `side` is -1 (lower), +1 (upper) or 0 (by neither end).
+    """When and where each path left, as `simulate_exit` gives it.
 
-    `killed` marks the paths that were killed, at their `time`. One that is still running has the
-    time at which it was stopped, or infinity if it is known never to leave. `final` is where each
-    path ended.
+    Attributes
+    ----------
+    time : array
+        A path that is still running has the time at which it was stopped, or infinity if it is
+        known never to leave.
+    side : array of int
+        -1 for the lower end, +1 for the upper, and 0 for neither.
+    final : array
+        Where each path ended.
+    killed : array of bool
+        The paths that were killed, at their `time`.
+    blown_up, paths, steps, seed, dt, method
+        As in a `PathSample`.
     """
 
     time: np.ndarray
@@ -92,7 +122,17 @@ class ExitSample(Sample):
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class LastZeroSample(Sample):
-    """The `time` of each path's last zero. Where `has_zero` is false it is the starting time."""
+    """The last zero of each path, as `simulate_last_zero` gives it.
+
+    Attributes
+    ----------
+    time : array
+        The time of the last zero, or the starting time if there was none.
+    has_zero : array of bool
+        The paths that were ever at zero.
+    final, blown_up, paths, steps, seed, dt, method
+        As in a `PathSample`.
+    """
 
     time: np.ndarray
     has_zero: np.ndarray

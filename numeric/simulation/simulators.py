@@ -44,8 +44,8 @@ def simulate(
         With an Exit, paths keep to its ends. One that is absorbed stays where it left, and one that
         is killed is NaN from then on.
     x0 : number, text or array
-        The start, or one for each path. A system takes one for each component, or a NumPy array
-        of paths × components.
+        The start, or one for each path. A system takes one for each component, or a NumPy array of
+        paths × components.
     t_span : (start, stop)
         The span of time.
     save_at : array, optional
@@ -61,7 +61,7 @@ def simulate(
     method : {"heun", "euler", "milstein"}
         All converge to the Itô solution; Heun's has weak order 2.
     workers : int, optional
-        Threads; by default one for each core.
+        Threads, by default one for each core. With an executor, how many of its workers to use.
     executor : Executor or Dask Client, optional
         Where to run.
     progress : bool, optional
@@ -73,6 +73,12 @@ def simulate(
     -------
     PathSample
         `.final` has a value a path, and `.x` is paths × the times `.t`. A system adds an axis.
+
+    References
+    ----------
+    Jansons and Lythe, J. Stat. Phys. 90, 227-251 (1998), Appendix 1.
+
+    Kloeden and Platen, Numerical Solution of Stochastic Differential Equations (Springer, 1992).
 
     Examples
     --------
@@ -149,13 +155,36 @@ def simulate_exit(
     progress: bool | None = None,
     chunk_size: int | None = None,
 ) -> ExitSample:
-    """The `.time` and `.side` (-1 lower, +1 upper, 0 still running) at which paths leave.
+    """The time at which each path leaves an interval, and by which end.
 
-    Paths start at time 0; the coefficients and the ends may depend on time. Crossings between
-    steps are found, and timed, with the Brownian bridge. A path still running at `t_max` is kept,
-    with that time. So is one that uses up `max_steps`, with a warning. A path that is killed has
-    side 0, and `.killed` marks it. The other keywords are those of `simulate`.
+    Crossings between steps are found, and timed, with the Brownian bridge.
 
+    Parameters
+    ----------
+    exit : Exit
+        Its coefficients and ends may depend on time.
+    x0 : number, text or array
+        The start at time 0, or one for each path.
+    t_max : float, optional
+        A path that is still running then is kept, with that time.
+    max_steps : int, optional
+        A path that takes this many is stopped and kept, with a warning. Without `t_max`, the
+        default is 2e7.
+    params, dt, paths, seed, method, workers, executor, progress, chunk_size
+        As for `simulate`.
+
+    Returns
+    -------
+    ExitSample
+        `.time`, and `.side`: -1 for the lower end, +1 for the upper, and 0 for a path that is still
+        running or was killed.
+
+    See Also
+    --------
+    passage_law : The same law, without sampling error.
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> sample = sj.simulate_exit(sj.Exit(sj.SDE("-x"), "-inf", 1), 0, dt=0.01, seed=1)
     >>> print(f"{sample.time.mean():.0f}", set(sample.side.tolist()))
@@ -208,11 +237,38 @@ def simulate_last_zero(
     progress: bool | None = None,
     chunk_size: int | None = None,
 ) -> LastZeroSample:
-    """The `.time` at which each path was last at 0, within `t_span`.
+    """The time at which each path was last at 0.
 
-    Zeros between steps are found, and timed, with the Brownian bridge. A path with no zero has
-    the starting time, and `.has_zero` false. The keywords are those of `simulate`.
+    Zeros between steps are found, and timed, with the Brownian bridge.
 
+    Parameters
+    ----------
+    sde : SDE
+        A scalar model, which may depend on time.
+    x0 : number or text
+        The start.
+    t_span : (start, stop)
+        The span of time.
+    params : dict, optional
+        One value for each parameter.
+    dt, paths, seed, method, workers, executor, progress, chunk_size
+        As for `simulate`.
+
+    Returns
+    -------
+    LastZeroSample
+        A path with no zero has the starting time, and `.has_zero` false.
+
+    See Also
+    --------
+    last_zero_law : The same law, without sampling error.
+
+    References
+    ----------
+    Jansons and Lythe, J. Stat. Phys. 90, 227-251 (1998), Section 3.
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> sample = sj.simulate_last_zero(sj.SDE(0), 0, (0, 1), dt=0.1, seed=1)
     >>> print(f"{(sample.time < 0.25).mean():.1f}")  # the arcsine law gives 1/3

@@ -18,17 +18,39 @@ _RESOLVED = 1.5  # standard steps between levels, from which increments are righ
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class LocalTimeSample(Sample):
-    """Occupation densities: `local_time` is paths × `levels`. A row is a path's profile."""
+    """Occupation densities, as `simulate_local_time` gives them.
+
+    Attributes
+    ----------
+    local_time : array
+        Paths × levels. A row is one path's profile.
+    levels : array
+        The levels, as given.
+    threshold : Threshold
+        The problem, with the values of its parameters.
+    blown_up, paths, steps, seed, dt, method
+        As in a `PathSample`.
+    """
 
     threshold: Threshold  # with the values of its parameters
     levels: np.ndarray
     local_time: np.ndarray
 
     def quadratic_variation(self, a: ExprLike = None) -> np.ndarray:
-        """Each profile's sum of squared increments, over the levels from `a` up (by default all).
+        """Each profile's sum of squared increments, from one level up to the threshold.
 
         It tends to [L]_a as the levels get closer, with an error in proportion to their spacing.
         The threshold, where the profile is 0, counts as the last level.
+
+        Parameters
+        ----------
+        a : float, optional
+            One of the levels; by default the lowest.
+
+        Returns
+        -------
+        array
+            A value a path.
         """
         b = float(self.threshold.b)
         levels, columns = np.unique(self.levels, return_index=True)
@@ -58,10 +80,21 @@ class LocalTimeSample(Sample):
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class ThresholdSample(LocalTimeSample):
-    """Each path's passage `time` and `last_zero`; its `excursions` and `local_time` by level.
+    """Whole paths up to a threshold, as `simulate_threshold` gives them.
 
-    A path that has not `reached` the threshold has what it had gathered when it was stopped. Its
-    time is when that was, or infinity if it is known never to arrive.
+    A path that has not reached the threshold has what it had gathered when it was stopped. Its time
+    is when that was, or infinity if it is known never to arrive.
+
+    Attributes
+    ----------
+    time, last_zero : array
+        The time of each path's arrival, and of its last visit to the origin.
+    excursions, local_time : array
+        Paths × levels.
+    reached : array of bool
+        The paths that arrived.
+    levels, threshold, blown_up, paths, steps, seed, dt, method
+        As in a `LocalTimeSample`.
     """
 
     time: np.ndarray

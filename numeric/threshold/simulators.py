@@ -42,11 +42,36 @@ def simulate_threshold(
 ) -> ThresholdSample:
     """Whole paths from the origin to the threshold, summed up as they run. None is stored.
 
-    `.time` and `.last_zero` have a value a path; `.excursions` and `.local_time` are paths ×
-    `levels`. What happens between steps is drawn from the Brownian bridge. Steps are shorter than
-    `dt` where a level is very near the origin or the threshold, and longer far below all levels.
-    `.running` counts the paths that have not arrived. The keywords are those of `simulate_exit`.
+    What happens between steps is drawn from the Brownian bridge.
 
+    Parameters
+    ----------
+    threshold : Threshold
+        Its model may depend on time.
+    levels : array
+        Where excursions and local time are measured: up to 100,000, in any order.
+    t_max, max_steps
+        As for `simulate_exit`.
+    params : dict, optional
+        One value for each parameter.
+    dt : float, optional
+        The usual step. Steps are shorter where a level is very near the origin or the threshold,
+        and longer far below all levels.
+    paths, seed, method, workers, executor, progress, chunk_size
+        As for `simulate`.
+
+    Returns
+    -------
+    ThresholdSample
+        `.time` and `.last_zero` have a value a path; `.excursions` and `.local_time` are paths ×
+        `levels`.
+
+    References
+    ----------
+    Jansons and Lythe, J. Stat. Phys. 90, 227-251 (1998), Section 4.
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> sample = sj.simulate_threshold(sj.Threshold(sj.SDE(0), 2), [-2, 1], seed=1)
     >>> sample.excursions.mean(axis=0).round(1), sample.local_time.mean(axis=0).round()
@@ -113,11 +138,32 @@ def simulate_final_passage(
     progress: bool | None = None,
     chunk_size: int | None = None,
 ) -> ExitSample:
-    """The `.time` from the last zero to the threshold, without the wait before it.
+    """The time from the last visit to the origin to the threshold, without the wait before it.
 
-    Paths follow `threshold.conditioned()` from its singular origin, to which none returns: `.side`
-    is +1, or 0 for a path that is still running. The keywords are those of `simulate_exit`.
+    Paths follow `Threshold.conditioned` from its singular origin, to which none returns.
 
+    Parameters
+    ----------
+    threshold : Threshold
+        The passage.
+    t_max, max_steps
+        As for `simulate_exit`.
+    params : dict, optional
+        One value for each parameter.
+    dt, paths, seed, method, workers, executor, progress, chunk_size
+        As for `simulate`.
+
+    Returns
+    -------
+    ExitSample
+        `.time`, and `.side`, which is +1, or 0 for a path that is still running.
+
+    References
+    ----------
+    Jansons and Lythe, J. Stat. Phys. 90, 227-251 (1998), equations (55) to (58).
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> sample = sj.simulate_final_passage(sj.Threshold(sj.SDE(0), 3), seed=1)
     >>> print(f"{sample.time.mean():.0f}", set(sample.side.tolist()))  # b²/3
@@ -154,13 +200,38 @@ def simulate_local_time(
     progress: bool | None = None,
     chunk_size: int | None = None,
 ) -> LocalTimeSample:
-    """Profiles `.local_time`, paths × `levels`, from `threshold.local_time_sde()`.
+    """Profiles of local time, drawn from `Threshold.local_time_sde` with no paths in time.
 
     A profile runs down from the threshold, is never negative, and stays at 0 once it gets there
-    below the origin. Each transition from level to level is drawn from its exact law, whatever
-    the `method`, so the cost does not grow with the passage time. `dt` bounds the step in z with
-    which the coefficients are integrated. The other keywords are those of `simulate`.
+    below the origin. Each transition from level to level is drawn from its exact law, so the cost
+    does not grow with the passage time.
 
+    Parameters
+    ----------
+    threshold : Threshold
+        The passage.
+    levels : array
+        Up to 100,000, in any order.
+    params : dict, optional
+        One value for each parameter.
+    dt : float, optional
+        It bounds the step, in distance, with which the coefficients are integrated.
+    method : str
+        It has no effect, since transitions are exact.
+    paths, seed, workers, executor, progress, chunk_size
+        As for `simulate`.
+
+    Returns
+    -------
+    LocalTimeSample
+        `.local_time` is paths × `levels`.
+
+    References
+    ----------
+    Jansons and Lythe, J. Stat. Phys. 90, 227-251 (1998), equation (51).
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> sample = sj.simulate_local_time(sj.Threshold(sj.SDE(0), 2), [-2, 1], seed=1)
     >>> sample.local_time.mean(axis=0).round(), (sample.local_time == 0).mean(axis=0).round(1)

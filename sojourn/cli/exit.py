@@ -1,8 +1,9 @@
 """`sojourn exit`: T, h and l, derived, evaluated and checked."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, TypeGuard
 
+import numpy as np
 import sympy as sp
 import typer
 
@@ -11,9 +12,15 @@ from derive.exit import Exit
 from derive.sde import SDE
 from derive.text.expressions import as_expr, as_float, named_values, substitute, symbols_by_name
 from numeric.check.checking import check
+from numeric.check.verdict import Check
 from sojourn.cli import options, report
 from sojourn.cli.output import check_picture_file, picture, print_json
 from sojourn.plots import plot as draw
+
+PICTURE_STARTS = 7  # simulated for each curve, besides the start that is checked
+# Tuned on the double well: error bars of about a marker's size.
+PICTURE_TOLERANCE = 0.1
+PICTURE_BUDGET = 2e8
 
 
 def command(
@@ -93,10 +100,10 @@ def command(
     at_start = {"x": x0}
     exact = [report.value_of(result, at_start, digits) for result in results.values()]
     checks = [None] * len(results)
+    running: dict[str, Any] = {"paths": paths, "dt": dt, "seed": seed, "workers": workers}
     if simulate:
         with options.executor_at(scheduler) as executor:
-            running = {"paths": paths, "dt": dt, "seed": seed, "workers": workers}
-            checks = check(list(results.values()), at_start, executor=executor, **running)  # type: ignore[arg-type]
+            checks = check(list(results.values()), at_start, executor=executor, **running)
     entries = {
         key: report.Entry(_TITLES[key].format(a=a), result, value, outcome)
         for (key, result), value, outcome in zip(results.items(), exact, checks, strict=True)
@@ -110,7 +117,10 @@ def command(
             report.print_formulas(entry, as_latex=latex)
         report.print_entries(list(entries.values()), f"From x = {x0}")
     if plot is not None:
-        _save_picture(plot, list(entries.values()), numeric, float(x0))
+        span = _span(numeric, float(x0))
+        with options.executor_at(scheduler if simulate else None) as executor:
+            points = _simulated_points(entries, float(x0), span, running | {"executor": executor})
+        _save_picture(plot, entries, span, points)
     raise typer.Exit(report.exit_status(list(entries.values())))
 
 
@@ -134,17 +144,57 @@ def _is_inside(problem: Exit, x0: sp.Expr) -> bool:
     return bool(problem.lower < x0 < problem.upper)
 
 
-def _save_picture(file: Path, entries: list[report.Entry], problem: Exit, x0: float) -> None:
+def _span(problem: Exit, x0: float) -> tuple[float, float]:
+    """The starts that the picture shows: the interval, cut short where it has no end."""
     ends = [float(problem.lower), float(problem.upper)]
     known = [point for point in (*ends, x0) if abs(point) < float("inf")] or [0.0]
     margin = max(known) - min(known) or 2.0
-    span = (max(ends[0], min(known) - margin), min(ends[1], max(known) + margin))
+    return max(ends[0], min(known) - margin), min(ends[1], max(known) + margin)
+
+
+def _has_estimate(outcome: Check | None) -> TypeGuard[Check]:
+    """An inconclusive one would mislead: its paths were cut short, or missed what dominates."""
+    return outcome is not None and outcome.verdict != "inconclusive"
+
+
+def _simulated_points(
+    entries: dict[str, report.Entry], x0: float, span: tuple[float, float], running: dict[str, Any]
+) -> dict[str, dict[float, Check]]:
+    """For each quantity that could be simulated from x0, estimates from starts across the span."""
+    points = {k: {x0: e.check} for k, e in entries.items() if _has_estimate(e.check)}
+    results = [entries[key].result for key in points]
+    starts, spacing = np.linspace(*span, PICTURE_STARTS + 2, retstep=True)
+    for i, start in enumerate(map(float, starts[1:-1]), 1):
+        if results and abs(start - x0) > spacing / 4:
+            # A seed for each start, or all the points would err together.
+            own = running | {"seed": running["seed"] + i}
+            outcomes = check(
+                results, {"x": start}, tolerance=PICTURE_TOLERANCE, budget=PICTURE_BUDGET, **own
+            )
+            for found, outcome in zip(points.values(), outcomes, strict=True):
+                if _has_estimate(outcome):
+                    found[start] = outcome
+    return points
+
+
+def _save_picture(
+    file: Path,
+    entries: dict[str, report.Entry],
+    span: tuple[float, float],
+    points: dict[str, dict[float, Check]],
+) -> None:
     with picture(file, (3.6 * len(entries), 3.2)) as figure:
-        for ax, entry in zip(figure.subplots(1, len(entries)), entries, strict=True):
+        for ax, (key, entry) in zip(figure.subplots(1, len(entries)), entries.items(), strict=True):
             draw(entry.result, ax, span=span, label="formula")
-            if entry.check is not None:
-                error = 2 * entry.check.stderr
+            if key in points:
+                rows = [(x, found.estimate, 2 * found.stderr) for x, found in points[key].items()]
                 label = "simulated ± 2 std errors"
-                ax.errorbar(x0, entry.check.estimate, error, fmt="o", capsize=3, label=label)
-            ax.set(title=entry.title, xlabel="start x")
-        figure.axes[0].legend(frameon=False, fontsize="small")
+                ax.errorbar(*zip(*rows, strict=True), fmt="o", ms=4, capsize=3, label=label)
+            ax.set(title=entry.title, xlabel="start x", xlim=span)
+            if key == "hit_probability" and np.ptp(ax.lines[0].get_ydata()) < 1e-9:
+                ax.set_ylim(-0.05, 1.05)  # or a constant's error bars would fill the panel
+            if np.isinf(ax.lines[0].get_ydata()).all():
+                ax.text(0.5, 0.5, "infinite", ha="center", transform=ax.transAxes)
+                ax.set_yticks([])
+        fullest = max(figure.axes, key=lambda ax: len(ax.containers))
+        fullest.legend(frameon=False, fontsize="small")

@@ -41,17 +41,50 @@ def read_paths(
 
     Options are needed only where the file is ambiguous, and the error then names the one to give.
 
-    - `dt`: the time step, where there is no time column.
-    - `layout`: "columns" or "rows" (one a trial), or "long" (trial, time, value).
-    - `time`, `trial`, `value`: columns, by name or by number from 1. `time="none"` says that no
-      column is the time, and `time="ignore"` sets that column aside. `trial` and `value` may be
-      lists.
-    - `gaps="split"`: make a trial of each unbroken stretch. `missing`: more marks for no value.
-    - `uneven=True`: keep each sample's own time. `dates`: their form, such as "%d/%m/%Y".
-    - `threshold`, `reset`, `dead_time`: cut a continuous trace, as `Paths.cut` does.
-    - `delimiter`, `decimal`, `encoding`, `skip` (lines at the top), `sheet`, `channel` (from 0).
-    - `max_bytes`: the limit on the file, its unpacked contents and its numbers.
+    Parameters
+    ----------
+    file : path or pandas frame
+        The format is told from the contents.
+    dt : float, optional
+        The time step, where there is no time column.
+    layout : {"columns", "rows", "long"}, optional
+        One column a trial, one row a trial, or columns of trial, time and value.
+    time, trial, value : str or int, optional
+        Columns, by name or by number from 1. `time="none"` says that no column is the time, and
+        `time="ignore"` sets that column aside. `trial` and `value` may be lists.
+    gaps : {"error", "split"}
+        Whether a gap is refused, or each unbroken stretch makes a trial.
+    uneven : bool
+        Keep each sample's own time.
+    dates : str, optional
+        Their form, such as "%d/%m/%Y".
+    threshold, reset, dead_time : float, optional
+        Cut a continuous trace, as `Paths.cut` does. Give both levels or neither.
+    missing : str, float or list, optional
+        More marks for no value.
+    delimiter, decimal, encoding : str, optional
+        Those of a text file.
+    skip : int, optional
+        Lines to leave out at the top.
+    sheet : str or int, optional
+        That of a workbook.
+    channel : int, optional
+        That of an Axon file, from 0.
+    max_bytes : int
+        The limit on the file, its unpacked contents and its numbers.
 
+    Returns
+    -------
+    Paths
+        Its `.notes` list what was assumed or left out.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, ambiguous or too large.
+
+    Examples
+    --------
     >>> import pathlib, tempfile, sojourn as sj
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     file = pathlib.Path(folder, "cell.csv")

@@ -78,3 +78,8 @@ def test_the_steps_compile(tmp_path):
         ["pdflatex", "-halt-on-error", "steps.tex"], cwd=tmp_path, capture_output=True
     )
     assert done.returncode == 0, done.stdout[-500:]
+
+
+def test_the_arguments_of_a_beta_function_are_typeset():
+    density = sj.models.wright_fisher(0, "mu", "nu").stationary_density(0, 1)
+    assert r"\operatorname{B}\left(2 \mu, 2 \nu\right)" in density.latex()

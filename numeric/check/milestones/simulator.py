@@ -22,8 +22,23 @@ HALVINGS = 1  # of the model's own step; the bias is then under the error of 1e6
 
 @dataclass(frozen=True, repr=False, eq=False)
 class RareExit(Summary):
-    """The mean time, and the probability of leaving by `side`, each with its standard error.
+    """The mean time of a rare exit and the probability of a side, as `simulate_rare` gives them.
 
+    Attributes
+    ----------
+    mean_time, mean_time_stderr : float
+        The mean time to leave by either end, and its standard error.
+    probability, probability_stderr : float
+        The probability of leaving by `side`, and its standard error.
+    side : {"lower", "upper"}
+        That end.
+    levels : array
+        The levels between which paths ran.
+    paths, seed : int
+        The paths from each level, and the seed that repeats the run.
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> rare = sj.simulate_rare(sj.Exit(sj.SDE(-10), 0, 2), 1, seed=1)
     >>> round(rare.mean_time, 2), f"{rare.probability:.0e}"
@@ -41,7 +56,18 @@ class RareExit(Summary):
     _recipe: tuple[Exit, Any, Any, str] = field(repr=False)
 
     def transition_paths(self, count: int = 5) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Times and places, from the last visit to the start until the path leaves by `side`."""
+        """Typical paths, from their last visit to the start until they leave by `side`.
+
+        Parameters
+        ----------
+        count : int
+            How many, up to 10,000.
+
+        Returns
+        -------
+        list of (times, places)
+            Two arrays for each path.
+        """
         from numeric.check.milestones.transitions import transition_paths
 
         return transition_paths(self, *self._recipe, whole_number(count, "count", 10_000))
@@ -84,13 +110,22 @@ def simulate_rare(
         The start.
     side : {"lower", "upper"}, optional
         The end whose probability is wanted; by default the upper, if paths can leave there.
+    params : dict, optional
+        One value for each parameter.
     paths : int
-        From each level. The other keywords are those of `simulate`.
+        From each level.
+    seed, method, workers, executor, progress, chunk_size
+        As for `simulate`.
 
     Returns
     -------
     RareExit
-        `sj.plot` draws its typical transition paths.
+        Its standard errors leave out the bias of the step, which `check` measures. `plot` draws its
+        typical transition paths.
+
+    References
+    ----------
+    Faradjian and Elber, J. Chem. Phys. 120, 10880 (2004).
 
     Examples
     --------

@@ -43,8 +43,29 @@ MAX_CLIMBS, MAX_ITERATIONS, MAX_SETTLING = 5, 80, 4
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PassageFit(Summary):
-    """What `fit_passages` found. `.exit` has the values put in; conditions stay symbols.
+    """A model fitted to passage times, as `fit_passages` gives it.
 
+    Attributes
+    ----------
+    params, stderr : dict
+        The estimates and their standard errors, by name. One on its bound has NaN for its error.
+    intervals : dict of Measurement
+        95% intervals, from `.lower` to `.upper`.
+    covariance : array
+        In the order of `params`.
+    exit : Exit
+        The model with the estimates put in. Conditions stay symbols.
+    x0, delay : expression
+        The start and the delay, likewise.
+    log_likelihood : float
+        At the estimates.
+    converged : bool
+        Whether the search did.
+    on_bounds, warnings : tuple of str
+        The parameters that rest on a bound, and what else limits the estimates.
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> fitted = sj.fit_passages(sj.Exit(sj.SDE("v"), "-inf", 1), [0.5, 1, 1.5], x0=0)
     >>> round(fitted.params["v"], 4), fitted.converged
@@ -116,7 +137,8 @@ def fit_passages(
     x0, delay : number, text or expression
         The start, and a time that is added to each passage. They may hold parameters.
     side : array, optional
-        -1 or 1 for the end that was reached, or 0 for a trial censored at its time.
+        -1 or 1 for the end that was reached, or 0 for a trial censored at its time. Without it,
+        either end.
     conditions : dict of arrays, optional
         Symbols that have a known value in each trial.
     lapse : (share, first, last), optional
@@ -138,6 +160,13 @@ def fit_passages(
     ------
     ModelError
         If the data cannot tell some parameters apart.
+
+    References
+    ----------
+    Navarro and Fuss, J. Math. Psychol. 53, 222 (2009): the density for a constant drift between two
+    ends.
+
+    Transtrum and Sethna, arXiv:1201.5885 (2012): the steps of the search.
 
     Examples
     --------

@@ -43,7 +43,19 @@ class Cell(NamedTuple):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PassageGoodness(Summary):
-    """`.verdict` is "consistent", "rejected" or "inconclusive"; `.cells` has the counts."""
+    """A model beside passage times, as `goodness_of_fit` gives it for a `PassageFit`.
+
+    Attributes
+    ----------
+    verdict : {"consistent", "rejected", "inconclusive"}
+        The outcome.
+    reasons : tuple of str
+        Why.
+    p_value : float
+        Of the counts.
+    cells : tuple
+        The counts, by condition, side and time.
+    """
 
     verdict: str
     p_value: float

@@ -291,12 +291,16 @@ def passage_likelihood(
 ) -> PassageLikelihood:
     """The log-likelihood of passage times, for other optimisers and samplers.
 
-    The parameters are those of `fit_passages`.
+    Parameters
+    ----------
+    exit, times, x0, side, conditions, delay, lapse, params, variability
+        As for `fit_passages`.
 
     Returns
     -------
     callable
-        It takes a dict with a value for each of its `.names`. `.by_trial` gives the terms.
+        It takes a dict with a value for each of its `.names`, and is -inf where the model is not
+        defined. `.by_trial` takes the same, and gives the terms.
 
     Examples
     --------

@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import pytest
 from distributed import LocalCluster
+from matplotlib.figure import Figure
 
 import sojourn as sj
 
@@ -27,6 +28,33 @@ def test_the_main_job(run, tmp_path):
     assert outcome.status == 0 and outcome.out.count("passed") == 3
     assert "T''(x)/2 = -1" in outcome.out and "1.36494636068" in outcome.out
     assert (tmp_path / "exit.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.fixture
+def drawn(run, tmp_path, monkeypatch):
+    """Runs the command with --plot, and gives the status and each panel's simulated points."""
+    figures = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
+
+    def points(*arguments):
+        status = run(*arguments, "--plot", tmp_path / "exit.png").status
+        bars = [ax.containers for ax in figures[-1].axes]
+        return status, [found[0].lines[0].get_xydata() if found else [] for found in bars]
+
+    return points
+
+
+def test_the_picture_has_simulated_points_along_each_curve(drawn):
+    status, (T, h, l) = drawn("exit", "--drift", 0, "--lower", 0, "--upper", 1, "--start", 0.3)
+    x = T[:, 0]
+    assert status == 0 and len(x) == 8 and x.min() < 0.2 and x.max() > 0.8
+    assert T[:, 1] == pytest.approx(x * (1 - x), rel=0.1) and (T[:, 1] != x * (1 - x)).all()
+    assert h[:, 1] == pytest.approx(x, rel=0.1)
+    assert l[:, 1] == pytest.approx(2 * x.clip(max=0.3) * (1 - x.clip(min=0.3)), rel=0.1)
+
+
+def test_the_picture_has_no_points_without_a_simulation(drawn):
+    assert drawn(*LINEAR, "--no-check") == (0, [[], [], []])
 
 
 def test_json_with_digits(run):
