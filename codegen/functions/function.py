@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import ctypes
 import math
 import numbers
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,20 +16,18 @@ import sympy as sp
 from codegen.functions import inputs as reading
 from codegen.functions.answers import Goal
 from codegen.functions.bare import vectorize
-from codegen.functions.formula import Formula, Source
-from codegen.functions.inputs import Inputs
-from codegen.functions.isolated import IsolatedBranches
-from codegen.functions.ladder import Ladder
+from codegen.functions.formula import Source
+from codegen.functions.gradient import derivatives
+from codegen.functions.joint import Joint
+from codegen.functions.output import Output
 from codegen.graph.rewrites import without_differences
-from codegen.numbers.digits import in_mpmath
-from derive.errors import AccuracyError, AccuracyWarning, InputError, SojournWarning
+from derive.errors import AccuracyWarning, InputError, SojournError
 from derive.text.expressions import ExprLike, Values, check_names, symbols_by_name
 
 __all__ = ["Estimate", "Function", "evaluate", "lambdify", "vectorize"]
 
 MAX_DIGITS = 1000
-INVERSION_TOLERANCE = 1e-8  # of a function of time that comes from its Laplace transform
-BATCH = 16_384  # points evaluated together: few enough to stay in the processor's cache
+MAX_FORMULAS = 1000  # in one function
 
 
 class Estimate(NamedTuple):
@@ -39,28 +38,143 @@ class Estimate(NamedTuple):
 
 
 class Function:
-    """A formula as a function of `args`. Made by `lambdify`."""
+    """A formula, or a list of them, as a function of `args`. Made by `lambdify`.
 
-    def __init__(self, args: Sequence[str], source: Source, goal: Goal) -> None:
+    Arguments are given in order or by name, and broadcast together. For a list of formulas, every
+    result has a first axis that runs over the list. A function pickles, and may be called from
+    several threads.
+
+    Attributes
+    ----------
+    args : tuple of str
+        The names of the arguments.
+
+    Examples
+    --------
+    >>> import sojourn as sj
+    >>> f = sj.lambdify("x a", "a*x^2")
+    >>> f([1, 2], a=3)
+    array([ 3., 12.])
+    """
+
+    def __init__(self, args: Sequence[str], source: Source | list[Source], goal: Goal) -> None:
         self.args, self._source, self._goal = tuple(args), source, goal
-        self._formula = Formula(self.args, source)
-        if self._formula.inverts:
-            self._goal = goal = replace(goal, tolerance=max(goal.tolerance, INVERSION_TOLERANCE))
-            if goal.digits:
-                raise InputError(
-                    "This function of time has no formula, and is found in doubles only. "
-                    "Leave out digits=, or use laplace_transform."
-                )
-        is_trusted = source.is_result or goal.hardware_only or goal.log
-        self._isolated = None if is_trusted else IsolatedBranches(self._formula)
+        self._is_list = isinstance(source, list)
+        if isinstance(source, list):
+            outputs = [Output(self.args, s, goal, f"Formula {i}") for i, s in enumerate(source, 1)]
+        else:
+            outputs = [Output(self.args, source, goal)]
+        self._in_doubles = goal.digits is None and not goal.hardware_only
+        self._values = Joint(outputs, accelerated=self._in_doubles, has_derivatives=False)
 
     def __call__(self, /, *values: Any, **named: Any) -> Any:
         """The value at these arguments, which broadcast together."""
         return self._estimate(values, named).value
 
     def with_error(self, /, *values: Any, **named: Any) -> Estimate:
-        """The value, and a bound on its absolute error."""
+        """The value, and a bound on its absolute error.
+
+        Parameters
+        ----------
+        *values, **named
+            The arguments, as for a call.
+
+        Returns
+        -------
+        value, error
+            Both of the shape that a call gives.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> value, error = sj.lambdify("x", "exp(x)").with_error(1)
+        >>> error < 1e-14
+        True
+        """
         return self._estimate(values, named)
+
+    def gradient(self, /, *values: Any, **named: Any) -> Any:
+        """The derivatives in all arguments, from the differentiated formula.
+
+        In doubles each is right to 1e-10 of itself, or, where it passes through 0, to 1e-11 of
+        the value over max(|argument|, 1). With `log=True` they are those of the logarithm.
+
+        Parameters
+        ----------
+        *values, **named
+            The arguments, as for a call.
+
+        Returns
+        -------
+        ndarray
+            With an axis for the arguments before those of the points. For a list of formulas it
+            is the Jacobian, and the axis for the list comes first.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.lambdify("x a", "a*x^2").gradient(2, 3)
+        array([12.,  4.])
+        """
+        return self._with_derivatives(values, named)[1]
+
+    def with_gradient(self, /, *values: Any, **named: Any) -> tuple[Any, Any]:
+        """The value and the gradient, for the cost of the gradient.
+
+        Parameters
+        ----------
+        *values, **named
+            The arguments, as for a call.
+
+        Returns
+        -------
+        value, gradient
+            As `scipy.optimize.minimize` takes them with `jac=True`.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.lambdify("x a", "a*x^2").with_gradient(2, 3)
+        (12.0, array([12.,  4.]))
+        """
+        return self._with_derivatives(values, named)
+
+    def low_level_callable(self) -> Any:
+        """The function as C's `double f(int count, double *arguments, void *data)`.
+
+        It enters Python only at a point that the compiled engine cannot do. An error there, such
+        as a start outside the interval, becomes NaN and a warning.
+
+        Returns
+        -------
+        scipy.LowLevelCallable
+            For `scipy.integrate.quad` and `nquad`. Code in numba can call its `function` with
+            `user_data.value` as the data, for as long as this object is kept.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> from scipy.integrate import quad
+        >>> f = sj.lambdify("x a", "a*x^2").low_level_callable()
+        >>> round(quad(f, 0, 1, args=(3,))[0], 12)
+        1.0
+        """
+        from scipy import LowLevelCallable
+
+        if self._is_list or self._values.accelerator is None:
+            raise InputError(
+                "A C function returns one double. Give lambdify one formula, without digits=."
+            )
+
+        def last_resort(*values: float) -> float:
+            try:
+                return float(self(*values))
+            except SojournError as error:  # C cannot pass it on
+                warnings.warn(AccuracyWarning(str(error)), stacklevel=2)
+                return math.nan
+
+        function, address = self._values.accelerator.low_level(last_resort)
+        return LowLevelCallable(function, ctypes.c_void_p(address))
 
     def __repr__(self) -> str:
         options = [f"digits={self._goal.digits}"] * bool(self._goal.digits) + [
@@ -71,56 +185,44 @@ class Function:
     def __reduce__(self) -> tuple[Any, ...]:
         return Function, (self.args, self._source, self._goal)
 
-    def _ordered(self, values: tuple[Any, ...], named: dict[str, Any]) -> list[Any]:
+    def _ordered(self, values: tuple[Any, ...], named: dict[str, Any]) -> Sequence[Any]:
+        if len(values) == len(self.args) and not named:
+            return values
         if len(values) > len(self.args) or not named.keys().isdisjoint(self.args[: len(values)]):
             raise InputError(
                 f"Too many values for the arguments ({', '.join(self.args)}). Give one for each."
             )
-        if named or len(values) < len(self.args):
+        if named.keys() != set(self.args[len(values) :]):
             check_names(named, self.args, self.args[len(values) :])
         return [*values, *(named[name] for name in self.args[len(values) :])]
 
     def _estimate(self, values: tuple[Any, ...], named: dict[str, Any]) -> Estimate:
-        goal, formula = self._goal, self._formula
-        given = zip(self._ordered(values, named), self.args, strict=True)
-        columns = [reading.read(v, name, exactly=goal.digits is not None) for v, name in given]
-        columns, shape = reading.broadcast(columns, self.args)
-        inputs = Inputs(columns, formula.constants).with_given_constants()
-        value = np.full(math.prod(shape), math.nan, dtype=object if goal.digits else float)
-        error = value.copy()
-        notes: dict[str, SojournWarning] = {}  # one of each kind
-        for points in self._batches(inputs, len(value)):
-            batch = inputs.take(points)
-            notes = formula.check(batch) | notes
-            answers = Ladder(formula, batch, len(points), goal).climb()
-            if not (goal.hardware_only or answers.are_clean()):
-                for point, message in answers.shortfalls():
-                    text = f"The value{batch.describe(point, self.args)} {message}"
-                    if goal.digits is not None:
-                        raise AccuracyError(text)
-                    notes.setdefault(message[:20], AccuracyWarning(text))
-            if self._isolated and (misfit := self._isolated.misfit(batch, answers.value)):
-                notes.setdefault("misfit", misfit)
-            value[points], error[points] = answers.value, answers.error
-        for warning in notes.values():
-            warnings.warn(warning, stacklevel=3)
-        if goal.digits is not None:
-            value, error = in_mpmath(value, goal.digits), in_mpmath(error, 3)
-        if not shape:
-            return Estimate(value.item(), error.item())
-        return Estimate(value.reshape(shape), error.reshape(shape))
+        point = self._ordered(values, named)
+        if (row := self._values.quickly_at(point)) is not None:
+            return (
+                Estimate(np.array(row[::2]), np.array(row[1::2]))
+                if self._is_list
+                else Estimate(*row)
+            )
+        value, error = self._values.at(point)
+        return Estimate(self._unwrapped(value), self._unwrapped(error))
 
-    def _batches(self, inputs: Inputs, count: int) -> list[np.ndarray]:
-        """The points with no NaN argument, with equal parameters kept together."""
-        points = np.arange(count)
-        if count > BATCH:
-            columns = (inputs.columns[slot].doubles for slot in self._formula.parameters)
-            keys = [column for column in columns if column.size > 1]
-            points = np.lexsort(keys) if keys else points
-        for column in inputs.columns:
-            if (missing := np.isnan(column.doubles)).any():
-                points = points[~np.broadcast_to(missing, count)[points]]
-        return [points[start : start + BATCH] for start in range(0, len(points), BATCH)]
+    def _unwrapped(self, rows: np.ndarray) -> Any:
+        if self._is_list:
+            return rows
+        return rows.item() if rows.ndim == 1 else rows[0]
+
+    @cached_property
+    def _derivatives(self) -> Joint:
+        outputs = [part for own in self._values.outputs for part in (own, *derivatives(own))]
+        return Joint(outputs, accelerated=self._in_doubles, has_derivatives=True)
+
+    def _with_derivatives(self, values: tuple[Any, ...], named: dict[str, Any]) -> tuple[Any, Any]:
+        point = self._ordered(values, named)
+        row = self._derivatives.quickly_at(point)
+        found = self._derivatives.at(point)[0] if row is None else np.array(row[::2])
+        found = found.reshape(len(self._values.outputs), len(self.args) + 1, *found.shape[1:])
+        return self._unwrapped(found[:, 0]), found[:, 1:] if self._is_list else found[0, 1:]
 
 
 def _goal(digits: Any, log: bool) -> Goal:
@@ -133,31 +235,77 @@ def _goal(digits: Any, log: bool) -> Goal:
 
 
 def lambdify(
-    args: Any, result: ExprLike, *, digits: int | None = None, log: bool = False
+    args: Any,
+    result: ExprLike | Sequence[ExprLike],
+    *,
+    digits: int | None = None,
+    log: bool = False,
 ) -> Function:
     """A Result or any SymPy expression, nested integrals included, as a function of `args`.
 
-    The function broadcasts like a NumPy ufunc and is right to 1e-12, or warns. With `digits` it
-    returns mpmath numbers with that many correct digits, or raises AccuracyError. With `log` it
-    returns the natural logarithm, which does not overflow. Its method `with_error` also returns
-    a bound on the error.
+    The function broadcasts like a NumPy ufunc and is right to 1e-12, or warns.
 
+    Parameters
+    ----------
+    args : list of str or Symbol, or str
+        The arguments in order, as in `["x", "mu"]` or `"x mu"`.
+    result : Result, expression, or a list of them
+        The formula. Those of a list share one mesh, and whatever parts they have in common.
+    digits : int, optional
+        Return mpmath numbers with so many correct digits, up to 1,000, or raise AccuracyError.
+    log : bool
+        Return the natural logarithm, which does not overflow.
+
+    Returns
+    -------
+    Function
+        It also has the methods `with_error`, `gradient`, `with_gradient` and `low_level_callable`.
+
+    Notes
+    -----
+    Integrals are summed on adaptive Chebyshev panels, and every operation carries a bound on its
+    error. A point whose bound is too large is redone in another form, or in more digits.
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> T = sj.lambdify(["x", "b"], sj.Exit(sj.SDE("x - x^3"), "-inf", "b").mean_time())
     >>> T(0, [0.5, 1.0])
     array([2.16488621, 4.17605369])
     """
-    goal, source = _goal(digits, log), Source.of(result)
-    return Function(source.argument_names(args), source, goal)
+    goal, is_list = _goal(digits, log), isinstance(result, list | tuple | sp.Tuple)
+    sources = [Source.of(formula) for formula in (result if is_list else [result])]  # type: ignore[union-attr]
+    if not 1 <= len(sources) <= MAX_FORMULAS:
+        raise InputError(f"The list has {len(sources)} formulas. Give 1 to {MAX_FORMULAS}.")
+    every_name = tuple(dict.fromkeys(name for source in sources for name in source.symbols))
+    for source in sources:
+        args = source._replace(symbols=every_name).argument_names(args)
+    return Function(args, sources if is_list else sources[0], goal)
 
 
 def evaluate(
     result: ExprLike, values: Values | None = None, *, digits: int | None = None, log: bool = False
 ) -> Any:
-    """One value of a Result or expression: a float, or an mpmath number with `digits`.
+    """One value of a Result or expression, right to 1e-12 or to `digits` digits.
 
-    `values` are by name, and exact: 0.1 is 1/10. With `log` it is the natural logarithm.
+    Parameters
+    ----------
+    result : Result or expression
+        The formula.
+    values : dict, optional
+        A value for each name in it. They are exact: 0.1 is 1/10.
+    digits : int, optional
+        So many correct digits, up to 1,000, or else AccuracyError.
+    log : bool
+        Return the natural logarithm, which does not overflow.
 
+    Returns
+    -------
+    float or mpmath.mpf
+        The second with `digits`.
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> T = sj.Exit(sj.SDE("-x", "sqrt(2)"), "-inf", "b").mean_time()
     >>> round(sj.evaluate(T, {"x": 0, "b": 1}), 12)
@@ -174,7 +322,8 @@ def evaluate(
         given = {n: v for n, v in given.items() if n in source.symbols}  # some drop out
     check_names(given, source.symbols, needed)
     point = tuple(reading.exact_number(value, name) for name, value in given.items())
-    return Function([*given], source, goal)._estimate(point, {}).value
+    outputs = Joint([Output([*given], source, goal)], accelerated=False, has_derivatives=False)
+    return outputs.at(point, stacklevel=3)[0].item()
 
 
 def unchecked(names: Sequence[str], expression: sp.Expr) -> Function:

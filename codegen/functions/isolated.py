@@ -24,11 +24,11 @@ class IsolatedBranches:
     def __init__(self, formula: Formula) -> None:
         self._names, self._expression = formula.names, formula.source.forms[0]
         places = isolated_places(self._expression, self._expression.free_symbols)
-        self._doubted = set(map(Compiler(self._names).compile, places))
+        self.doubted = set(map(Compiler(self._names).compile, places))
 
     def misfit(self, inputs: Inputs, values: np.ndarray) -> AccuracyWarning | None:
         """A warning if a point takes one, and the general formula has another limit there."""
-        for place in list(self._doubted):
+        for place in list(self.doubted):
             with DOUBLES.active():
                 holds, _ = Evaluation(DOUBLES, inputs.arguments(DOUBLES), Shared()).value(place)
             taken = np.flatnonzero(np.broadcast_to(holds, values.shape))
@@ -44,7 +44,7 @@ class IsolatedBranches:
                     "themselves, with .diff, and then combine them."
                 )
             if near != 0:
-                self._doubted.discard(place)
+                self.doubted.discard(place)
         return None
 
     def _limit(self, inputs: Inputs, point: int) -> float:

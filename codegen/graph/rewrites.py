@@ -9,9 +9,10 @@ from sympy.codegen.cfunctions import expm1
 
 from derive.errors import InputError
 from derive.symbolic.special import hyperu, pcfd
-from derive.text.expressions import derivative
+from derive.text.expressions import RealSymbols, derivative
 
 MAX_DEGREE = 12
+MAX_EXPANDED = 40  # operations in an exponent that is multiplied out
 
 _RECIPROCALS = {
     sp.sec: sp.cos,
@@ -52,7 +53,7 @@ _INTEGRALS = (sp.erf, sp.erfc, sp.erfi, sp.Ei)
 def mpmath_name(e: sp.Basic) -> str | None:
     """The name under which `special` evaluates this function, if it does."""
     name = type(e).__name__
-    if isinstance(e, erf_between | hyperu | pcfd):
+    if isinstance(e, erf_between | erfcx | hyperu | pcfd):
         return name
     if not str(type(e).__module__).startswith("sympy."):
         return None
@@ -142,6 +143,29 @@ def _with_expm1(e: sp.Add) -> sp.Expr | None:
 
 class erf_between(sp.Function):
     """erf(v) - erf(u)."""
+
+
+class erfcx(sp.Function):
+    """exp(u²) erfc(u). Only the compiled engine has it."""
+
+
+def with_erfcx(expression: sp.Expr) -> sp.Expr:
+    """exp(u²) erfc(u) as one function, which spares the rounding of two large exponents."""
+
+    def fused(product: sp.Expr) -> sp.Expr:
+        factors = list(product.args)
+        for i, j in permutations(range(len(factors)), 2):
+            tail, power = factors[j].as_base_exp()
+            if isinstance(factors[i], sp.exp) and isinstance(tail, sp.erfc) and power.is_Integer:
+                rest = factors[i].args[0] - power * tail.args[0] ** 2
+                real = RealSymbols(rest)
+                if sp.count_ops(rest) < MAX_EXPANDED and sp.expand(real.inward(rest)) == 0:
+                    factors[i], factors[j] = sp.S.One, erfcx(tail.args[0]) ** power
+        return product if factors == list(product.args) else sp.Mul(*factors)
+
+    if not expression.has(sp.erfc):
+        return expression
+    return expression.replace(lambda part: part.is_Mul, fused)
 
 
 def coefficients(e: sp.Expr, y: sp.Symbol) -> list[sp.Expr] | None:

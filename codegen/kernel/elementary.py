@@ -11,9 +11,9 @@ from numpy.polynomial import Chebyshev, Polynomial
 from codegen.kernel.lanes import Lanes, Operand
 
 INF, NAN = math.inf, math.nan
-_ROUNDER = 1.5 * 2.0**52  # adding it rounds to an integer, which is left in the low bits
+ROUNDER = 1.5 * 2.0**52  # adding it rounds to an integer, which is left in the low bits
 # Constants in pieces whose multiples by a small integer are exact (Cody and Waite's reduction).
-_LOG_2 = (0.6931471803691238, 1.9082149292705877e-10)
+LOG_2 = (0.6931471803691238, 1.9082149292705877e-10)
 _HALF_PI = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21)
 
 
@@ -42,32 +42,34 @@ def polynomial(x: Lanes, coefficients: Sequence[Operand]) -> Lanes:
 
 
 def _reduce(x: Lanes, period: Sequence[float]) -> tuple[Lanes, Lanes]:
-    """The nearest multiple of the period, as an integer offset by _ROUNDER, and the rest."""
-    shifted = x * (1 / sum(period)) + _ROUNDER
+    """The nearest multiple of the period, as an integer offset by ROUNDER, and the rest."""
+    shifted = x * (1 / sum(period)) + ROUNDER
     for piece in period:
-        x = x - (shifted - _ROUNDER) * piece
+        x = x - (shifted - ROUNDER) * piece
     return shifted, x
 
 
-def _expm1_series(x: Lanes) -> Lanes:
+def expm1_series(x: Lanes) -> Lanes:
+    """e^x - 1 within log(2)/2 of 0."""
     return x * polynomial(x, [1 / math.factorial(k) for k in range(1, 14)])
 
 
-def _power_of_two(shifted: Lanes) -> Lanes:
+def power_of_two(shifted: Lanes) -> Lanes:
+    """Of an integer that is offset by ROUNDER."""
     return ((shifted.reinterpret() + 1023) << 52).reinterpret()
 
 
 def exp(x: Lanes) -> Lanes:
     """e^x. Results below 1e-307 are 0."""
-    shifted, rest = _reduce(x.at_most(710.0), _LOG_2)
-    return (x < -707.0).select(0.0, (_expm1_series(rest) * 2.0 + 2.0) * _power_of_two(shifted - 1))
+    shifted, rest = _reduce(x.at_most(710.0), LOG_2)
+    return (x < -707.0).select(0.0, (expm1_series(rest) * 2.0 + 2.0) * power_of_two(shifted - 1))
 
 
 def expm1(x: Lanes) -> Lanes:
     """e^x - 1, accurate near 0. Results above 8e307 are infinite."""
-    shifted, rest = _reduce(x.at_most(709.0).at_least(-40.0), _LOG_2)
-    scale = _power_of_two(shifted)
-    return (x > 709.0).select(INF, _expm1_series(rest) * scale + (scale - 1.0))
+    shifted, rest = _reduce(x.at_most(709.0).at_least(-40.0), LOG_2)
+    scale = power_of_two(shifted)
+    return (x > 709.0).select(INF, expm1_series(rest) * scale + (scale - 1.0))
 
 
 def log_parts(x: Lanes) -> tuple[Lanes, Lanes]:

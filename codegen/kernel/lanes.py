@@ -7,7 +7,7 @@ not depend on the lane it ran in.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -17,6 +17,7 @@ WIDTH = 16  # two AVX-512 registers or four of AVX2: enough to hide the latency 
 WIDEST = 32  # for a kernel whose few variables still fit in the registers
 
 REAL, WORD, MASK = ir.DoubleType(), ir.IntType(64), ir.IntType(1)
+_INDEX = ir.IntType(32)
 
 Operand: TypeAlias = "Lanes | float"
 
@@ -24,11 +25,13 @@ Operand: TypeAlias = "Lanes | float"
 @lru_cache(maxsize=1024)
 def _constant(kind: ir.Type, width: int, value: float) -> ir.Constant:
     number = float(value) if kind == REAL else int(value)
-    return ir.Constant(ir.VectorType(kind, width), [ir.Constant(kind, number)] * width)
+    single = ir.Constant(kind, number)
+    return ir.Constant(ir.VectorType(kind, width), [single] * width) if width else single
 
 
 def _operator(real: str | None, word: str | None, *, reflected: bool = False) -> Callable[..., Any]:
     def method(self: Lanes, other: Operand) -> Lanes:
+        self = self.beside(other)
         pair = (self.value, self.like(other).value)
         left, right = reversed(pair) if reflected else pair
         if self.kind == REAL:
@@ -41,6 +44,7 @@ def _operator(real: str | None, word: str | None, *, reflected: bool = False) ->
 
 def _comparison(symbol: str) -> Callable[..., Any]:
     def method(self: Lanes, other: Operand) -> Lanes:
+        self = self.beside(other)
         compare = self.builder.fcmp_ordered if self.kind == REAL else self.builder.icmp_signed
         return self._new(compare(symbol, self.value, self.like(other).value))
 
@@ -48,24 +52,57 @@ def _comparison(symbol: str) -> Callable[..., Any]:
 
 
 class Lanes:
-    """Doubles, 64-bit words or truth values, one a lane. Comparisons with NaN are false."""
+    """Doubles, 64-bit words or truth values, one a lane. Comparisons with NaN are false.
+
+    With width 0 it is a single one, which spreads over the lanes of any that it meets.
+    """
 
     def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
         self.builder, self.value = builder, value
-        self.kind, self.width = value.type.element, value.type.count
+        self.kind = getattr(value.type, "element", value.type)
+        self.width = getattr(value.type, "count", 0)
 
     def _new(self, value: ir.Value) -> Lanes:
         return Lanes(self.builder, value)
 
     def like(self, other: Operand, kind: ir.Type | None = None) -> Lanes:
-        """`other` in every lane, if it is a Python number."""
+        """`other` in every lane, if it is a single number."""
         if isinstance(other, Lanes):
-            return other
+            return other.spread(self.width)
         return self._new(_constant(kind or self.kind, self.width, other))
 
-    def vector_of(self, kind: ir.Type) -> ir.VectorType:
+    def spread(self, width: int) -> Lanes:
+        """This in every lane, if it is a single number."""
+        if self.width or not width:
+            return self
+        empty = ir.Constant(ir.VectorType(self.kind, width), ir.Undefined)
+        first = self.builder.insert_element(empty, self.value, _INDEX(0))
+        return self._new(first).shuffled([0] * width)
+
+    def beside(self, *others: Operand) -> Lanes:
+        """This, as wide as the others."""
+        return self.spread(max(getattr(other, "width", 0) for other in others))
+
+    def shuffled(self, lanes: Sequence[int], fill: float = 0) -> Lanes:
+        """These lanes, in this order. One that does not exist holds `fill`."""
+        picks = [lane if 0 <= lane < self.width else self.width for lane in lanes]
+        order = ir.Constant(ir.VectorType(_INDEX, len(picks)), picks)
+        return self._new(self.builder.shuffle_vector(self.value, self.like(fill).value, order))
+
+    def in_lane(self, lane: int) -> Lanes:
+        """The single number in one lane."""
+        return self._new(self.builder.extract_element(self.value, _INDEX(lane % self.width)))
+
+    def folded(self, join: Callable[[Lanes, Lanes], Lanes]) -> Lanes:
+        """All lanes joined into a single number, by halves."""
+        if self.width == 1:
+            return self.in_lane(0)
+        half = self.width // 2
+        return join(self.shuffled(range(half)), self.shuffled(range(half, 2 * half))).folded(join)
+
+    def vector_of(self, kind: ir.Type) -> ir.Type:
         """The type that has one of this kind in each lane."""
-        return ir.VectorType(kind, self.width)
+        return ir.VectorType(kind, self.width) if self.width else kind
 
     def call(self, name: str, returns: ir.Type, *arguments: ir.Value) -> ir.Value:
         """Call an LLVM intrinsic or a function of the C library."""
@@ -76,14 +113,14 @@ class Lanes:
 
     def intrinsic(self, name: str, *others: Operand) -> Lanes:
         """An LLVM intrinsic, lane by lane."""
-        suffix = f"v{self.width}{'f64' if self.kind == REAL else 'i64'}"
+        suffix = f"v{self.width}" * bool(self.width) + ("f64" if self.kind == REAL else "i64")
         values = [self.value, *(self.like(other).value for other in others)]
         return self._new(self.call(f"llvm.{name}.{suffix}", self.value.type, *values))
 
     def each(self, name: str) -> Lanes:
         """A function of the C library, called for one lane after another."""
         result = self.value
-        for lane in map(ir.IntType(32), range(self.width)):
+        for lane in map(_INDEX, range(self.width)):
             value = self.call(name, REAL, self.builder.extract_element(self.value, lane))
             result = self.builder.insert_element(result, value, lane)
         return self._new(result)
@@ -91,7 +128,7 @@ class Lanes:
     def select(self, yes: Operand, no: Operand) -> Lanes:
         """`yes` where this mask holds, else `no`."""
         kind = next((side.kind for side in (yes, no) if isinstance(side, Lanes)), REAL)
-        sides = (self.like(side, kind).value for side in (yes, no))
+        sides = (self.beside(yes, no).like(side, kind).value for side in (yes, no))
         return self._new(self.builder.select(self.value, *sides))
 
     def packed(self) -> ir.Value:

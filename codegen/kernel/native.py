@@ -12,7 +12,7 @@ import os
 import sys
 import tempfile
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -96,24 +96,35 @@ def _write(name: str, payload: bytes) -> None:
                 old.unlink()
 
 
-class Native:
+class MachineCode:
+    """Compiled LLVM text. `source` is asked for only if nothing is kept under `identity`."""
+
+    def __init__(self, identity: str, source: Callable[[], str], optimisation: int) -> None:
+        with COMPILING:
+            versions = llvmlite.__version__, llvm.llvm_version_info
+            whole = repr((identity, _processor(), versions, _CODE_OPTIONS, optimisation))
+            name = f"sojourn_{hashlib.sha256(whole.encode()).hexdigest()[:40]}"
+            code = _read(name)
+            self.from_cache = code is not None
+            if code is None:
+                _write(name, code := _compile(source(), optimisation))
+            self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+            self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+            self._engine.finalize_object()
+
+    def address(self, function: str) -> int:
+        """Where a function is, for as long as this object lives."""
+        return int(self._engine.get_function_address(function))
+
+
+class Native(MachineCode):
     """A compiled program, called with its inputs by name."""
 
     def __init__(self, program: Program) -> None:
         self._numbers, self._words = tuple(program.numbers), tuple(program.words)
         source = program.source()
-        with COMPILING:
-            versions = llvmlite.__version__, llvm.llvm_version_info
-            identity = repr((source, _processor(), versions, _CODE_OPTIONS, _OPTIMISATION))
-            name = f"sojourn_{hashlib.sha256(identity.encode()).hexdigest()[:40]}"
-            code = _read(name)
-            self.from_cache = code is not None
-            if code is None:
-                _write(name, code := _compile(source))
-            self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
-            self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-            self._engine.finalize_object()
-            self._function = _SIGNATURE(self._engine.get_function_address(ENTRY))
+        super().__init__(source, lambda: source, _OPTIMISATION)
+        self._function = _SIGNATURE(self.address(ENTRY))
 
     def __call__(self, inputs: Mapping[str, Any]) -> None:
         """Run. Arrays are passed by address, so they must be contiguous, of 8-byte items."""
@@ -122,11 +133,11 @@ class Native:
         self._function(numbers.ctypes.data, words.ctypes.data)
 
 
-def _compile(source: str) -> bytes:
+def _compile(source: str, optimisation: int) -> bytes:
     machine, module = _machine(), llvm.parse_assembly(source)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
-    passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(_OPTIMISATION))
+    passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(optimisation))
     passes.getModulePassManager().run(module, passes)
     return bytes(machine.emit_object(module))
 

@@ -74,10 +74,7 @@ class Program:
         return known[name]
 
     def _spread(self, builder: ir.IRBuilder, scalar: ir.Value) -> Lanes:
-        empty = ir.Constant(self.lane.vector_of(scalar.type), ir.Undefined)
-        first = builder.insert_element(empty, scalar, _INT32(0))
-        zeros = ir.Constant(self.lane.vector_of(_INT32), None)
-        return Lanes(self.builder, builder.shuffle_vector(first, empty, zeros))
+        return Lanes(self.builder, Lanes(builder, scalar).spread(self.lane.width).value)
 
     def __getitem__(self, name: str) -> Lanes:
         return Lanes(self.builder, self.builder.load(self._variables[name]))

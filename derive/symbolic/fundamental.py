@@ -79,12 +79,15 @@ class FundamentalSolution(OnInterval):
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr | None:
         model, own, other, unit, x = self.args
-        if symbol in model.free_symbols | own.free_symbols:
-            return None
-        slope = self.slope() * x.diff(symbol)
+        change = self.slope() * x.diff(symbol)
         if symbol in unit.free_symbols:
-            slope -= self * FundamentalSlope(model, own, other, unit, unit) * unit.diff(symbol)
-        return slope
+            change -= self * FundamentalSlope(model, own, other, unit, unit) * unit.diff(symbol)
+        if symbol not in model.free_symbols | own.free_symbols:
+            return change
+        from derive.symbolic.sensitivity import sensitivity
+
+        through_equation = sensitivity(self, symbol)
+        return None if through_equation is None else change + through_equation
 
     def slope(self) -> sp.Expr:
         return FundamentalSlope(*self.args)

@@ -2,12 +2,12 @@
 
 import math
 import numbers
-import os
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from codegen.kernel.cores import cores
 from derive.errors import InputError
 from derive.text.expressions import ExprLike, as_float
 
@@ -32,12 +32,6 @@ def positive_number(value: ExprLike, name: str) -> float:
     if not 0 < number < math.inf:
         raise InputError(f"{name} is {number:g}. Give a finite number above 0.")
     return number
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def count_threads(client: Any) -> int:
@@ -96,7 +90,7 @@ class Settings:
             threads = count_threads(executor)
             workers = (min(threads, MAX_WORKERS) or None) if workers is None else workers
         if workers is None:
-            workers = getattr(executor, "_max_workers", None) or _cores()
+            workers = getattr(executor, "_max_workers", None) or cores()
         return cls(
             dt=None if dt is None else positive_number(dt, "dt"),
             paths=whole_number(paths, "paths", MAX_PATHS),
