@@ -122,7 +122,10 @@ def plain(a: Bounded) -> Bounded:
 
 def saturated(a: Bounded) -> Bounded:
     """Plain, for the argument of exp: cut off rather than infinite."""
-    return plain(a._replace(exponent=a.exponent.at_most(SATURATION - log_size(a.ceiling))))
+    limit = traced(2.0**SATURATION)
+    doubt = (a.error < abs(a.mantissa)).select(limit * 0.5, limit * 2.0)
+    cut_off = Bounded((a.mantissa < 0.0).select(-limit, limit), 0.0, doubt)
+    return choose((a.size >= SATURATION) & a.ceiling.is_finite(), cut_off, plain(a))
 
 
 def add_plain(a: Bounded, b: Bounded) -> Bounded:

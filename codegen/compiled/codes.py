@@ -9,8 +9,8 @@ ARITHMETIC = {
         *(bounded.add, bounded.add_plain, bounded.multiply, bounded.reciprocal, bounded.negate),
         *(bounded.absolute, bounded.plain, bounded.saturated, bounded.trusted),
         *(bounded.less, bounded.both, bounded.contrary, bounded.branch),
-        *(functions.exp, functions.log, functions.sqrt, functions.small_expm1, functions.erfcx),
-        *(functions.sin, functions.cos, functions.tanh),
+        *(functions.exp, functions.exp_in_tails, functions.small_expm1, functions.log),
+        *(functions.sqrt, functions.erfcx, functions.sin, functions.cos, functions.tanh),
     )
 }
 ON_FRAME = (

@@ -16,6 +16,7 @@ from codegen.kernel.lanes import REAL, Lanes
 
 LINEAR = 1e-6  # an error under this is carried to first order
 EXACT_REDUCTION = 1e6  # up to here, multiples of log 2 or of π/2 are taken off without rounding
+VAST_EXPONENT = 1e12  # an integrand that still matters here has missed its tolerance long before
 HALF_LOG_2 = 0.35
 LARGEST_ANGLE = 1e14
 ERFCX_CENTRE, ERFCX_TERMS = 3.75, 26
@@ -28,7 +29,17 @@ def _reduction_error(x: Bounded) -> Lanes:
 
 def exp(x: Bounded) -> Bounded:
     """Where the error of x is large, the result spans from exp(x - error) to exp(x + error)."""
+    return _exp(x, _reduction_error(x))
+
+
+def exp_in_tails(x: Bounded) -> Bounded:
+    """On a mesh, a vast value keeps its sign, by which a tail like exp(-exp(y)) is negligible."""
     error = _reduction_error(x)
+    is_vast = (x.mantissa > VAST_EXPONENT) & (error < x.mantissa * LINEAR)
+    return _exp(x, is_vast.select(error.at_most(0.25), error))
+
+
+def _exp(x: Bounded, error: Lanes) -> Bounded:
     lift = (error > LINEAR).select(error * (1 + 8 * UNIT), 0.0)
     rest = x.mantissa + lift
     exponent = (rest * (1 / math.log(2)) + 0.5).intrinsic("floor")

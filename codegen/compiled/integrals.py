@@ -44,6 +44,7 @@ from codegen.kernel.lanes import Lanes
 STEEP_RANGE = 24.0  # past this, one that is not resolved is only bracketed
 GENTLE_RANGE = 8.0  # past this, rounding at the high edge may swamp a running integral at the low
 ROUGH, NEARLY_RESOLVED = 1e-6, 1e-9  # roughness: tuned, on the models of the benchmarks
+DAMPING = 4 / WIDTH  # integration divides the Chebyshev terms that are left out by their degree
 LOG_NODE_SPACING = -7.0  # the least, in t
 BRACKET_ROUNDING = 1e-9  # by which a bracket that starts at 0 may seem to hold both signs
 NO_DECAY = 1e4  # bits added to a tail that shows no decay, so that it is followed however faint
@@ -82,7 +83,7 @@ def across_panel(frame: Frame, panel: Panel, level: Level) -> None:
     is_rough = roughness > error * 2.0 + 8 * UNIT
     is_lopsided = top - sizes.in_lane(0).at_most(sizes.in_lane(-1)) > GENTLE_RANGE
     rounding = (is_lopsided & (level.is_inner > 0)).select(error / 16.0, 0.0)
-    write(cell, Bounded(nodes.integral(values), top, error + roughness))
+    write(cell, Bounded(nodes.integral(values), top, error + roughness * DAMPING))
     cell.assign(values=values, errors=errors, mass=mass + error, roughness=roughness, is_steep=0)
     cell.defect = top + log_of(is_rough.select(roughness, 0.0).at_least(rounding))
     cell.pieces = (roughness > NEARLY_RESOLVED).select(traced(4), 2)
@@ -183,7 +184,9 @@ def running_at_nodes(frame: Frame, running: Running, target: Register) -> None:
             target.assign(mantissa=values, error=errors)
             addresses = map(target.address_of, ("mantissa", "error"))
             value, error = nodes.running_integrals(*addresses, second_is_error=True)
-            local = Bounded(value, cell.exponent, error + nodes.rise() * cell.roughness)
+            local = Bounded(
+                value, cell.exponent, error + nodes.rise().at_most(DAMPING) * cell.roughness
+            )
             write(target, accumulate(carry, local))
     found = Bounded(*(nodes.in_order(part, is_forward) for part in read(target)))
     write(target, found._replace(mantissa=found.mantissa * is_forward.select(1.0, -1.0)))

@@ -14,7 +14,7 @@ import sympy as sp
 from codegen.compiled.functions import IN_C_LIBRARY
 from codegen.graph.nodes import Node
 
-_SCALED = ("exp", "running", "solution")
+_SCALED = ("exp", "exp_in_tails", "running", "solution")
 _KEEPS_SCALE = ("add", "multiply", "reciprocal", "negate", "absolute", "branch", "spread")
 _WITH_INSTRUCTION = ("sin", "cos", "tanh", *IN_C_LIBRARY)
 LARGEST_ROOTED_POWER = 8  # in halves. A higher one could overflow in a tail, so it goes by exp
@@ -85,7 +85,7 @@ class Lowering(ABC):
         return self.emit("negate", a)
 
     def exp(self, a: Value) -> Value:
-        return self.emit("exp", self.saturated(a))
+        return self.emit("exp_in_tails" if self.is_on_mesh else "exp", self.saturated(a))
 
     def raised(self, a: Value, power: int) -> Value:
         if power < 0:

@@ -16,16 +16,17 @@ import numpy as np
 from codegen.functions.gradient import TOLERANCE_NEAR_ZERO
 from codegen.functions.inputs import Column
 from codegen.functions.output import Notes, Output
+from codegen.graph.centring import centred
 from codegen.graph.nodes import Node, walk
 from codegen.graph.rewrites import with_erfcx
 from codegen.kernel.cores import cores
 from codegen.special.bounded import is_quick_in_long_doubles
 from codegen.special.doubles import IN_DOUBLES
-from derive.text.expressions import symbols_by_name
 
 if TYPE_CHECKING:
     from codegen.compiled.plan import Plan
 
+TOLERANCE = 9.9e-13  # on the engine's bound: all that `lambdify` promises, as a miss is dear
 # Tuned on the benchmarks. Loading the engine takes as long as some tens of meshes in NumPy, and
 # making a plan as long as a few calls of a closed form.
 MESHES_BEFORE_LOADING, CALLS_BEFORE_PLANNING = 8, 4
@@ -52,7 +53,7 @@ class Accelerator:
         self._integrates = any(formula.first.integrates for formula in formulas)
         self._needs_mpmath = any(_needs_mpmath(formula.first) for formula in formulas)
         self._parameters = {slot for formula in formulas for slot in formula.parameters}
-        self._forms = max(len(output.source.forms) for output in outputs)
+        self._forms = max(len(output.forms) for output in outputs) + 1  # the last one centred
         # Doubles cannot tell some of its constants apart.
         self.is_usable = all(len(same) == 1 for f in formulas for same in f.constants.values())
         self._pack = struct.Struct(f"{self._arguments}d").pack
@@ -69,15 +70,19 @@ class Accelerator:
         from codegen.compiled.plan import Wanted, plan_for  # on first use, as it loads LLVM
 
         compiler = self.outputs[0].formula._compiler  # one for all, so that they share their nodes
-        names, wanted = set(self.outputs[0].names), []
+        wanted, is_new = [], form < self._forms - 1
         for index, output in enumerate(self.outputs):
-            forms = [f for f in output.source.forms if symbols_by_name(f).keys() <= names]
+            forms = output.forms
+            expression = forms[form] if form < len(forms) else forms[-1]
+            if form == self._forms - 1:
+                expression = centred(expression)
+                is_new |= expression != forms[-1]
             conditions = [compiler.compile(r.condition) for _, r in output.formula.requirements]
-            tolerance = math.inf if self._argument_of(index) is not None else output.goal.tolerance
-            value = compiler.compile(with_erfcx(forms[min(form, len(forms) - 1)]))
+            tolerance = TOLERANCE if self._argument_of(index) is None else math.inf
+            value = compiler.compile(with_erfcx(expression))
             wanted.append(Wanted(value, conditions, tolerance, output.goal.log))
         _process.work = math.inf
-        return plan_for(self._arguments, wanted)
+        return plan_for(self._arguments, wanted) if is_new else None
 
     def _argument_of(self, index: int) -> int | None:
         """Which argument an output is the derivative in, if it is one."""
@@ -120,7 +125,7 @@ class Accelerator:
         if (argument := self._argument_of(index)) is None:
             return value == value
         allowed = abs(value) * self.outputs[index].goal.tolerance
-        if form == self._forms - 1:
+        if form >= self._forms - 2:
             whole = index - argument - 1
             size = 1.0 if self.outputs[whole].goal.log else abs(found[2 * whole])
             allowed = allowed + TOLERANCE_NEAR_ZERO * size / np.maximum(abs(point[argument]), 1)
@@ -136,7 +141,7 @@ class Accelerator:
         if not (count and self._is_worthwhile(count, meshes)):
             return notes
         for output, own_value, own_error in zip(self.outputs, value, error, strict=True):
-            is_many = count > POINTS_FOR_SCIPY and not (self._has_derivatives and self._forms > 1)
+            is_many = count > POINTS_FOR_SCIPY and not (self._has_derivatives and self._forms > 2)
             if is_many and _is_for_scipy(output.formula.first):
                 notes |= output.try_first_form(flat, own_value, own_error)
         for form in range(self._forms):

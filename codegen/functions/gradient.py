@@ -20,7 +20,7 @@ TOLERANCE_NEAR_ZERO = 1e-11
 def derivatives(output: Output) -> list[Output]:
     """One for each argument. Those of a logarithm are the derivatives over the value."""
     source, goal = output.source, replace(output.goal, log=False, tolerance=TOLERANCE)
-    forms = [form for form in source.forms if symbols_by_name(form).keys() <= set(output.names)]
+    forms = output.forms
     known = Knowledge(forms[0], forms[-1], source.requirements)
     symbols = symbols_by_name(*forms)
 

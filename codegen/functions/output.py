@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+import sympy as sp
 
 from codegen.functions.answers import Goal
 from codegen.functions.formula import Formula, Source
@@ -14,6 +15,7 @@ from codegen.functions.inputs import Column, Inputs
 from codegen.functions.isolated import IsolatedBranches
 from codegen.functions.ladder import Ladder
 from derive.errors import AccuracyError, AccuracyWarning, InputError, SojournWarning
+from derive.text.expressions import symbols_by_name
 
 INVERSION_TOLERANCE = 1e-8  # of a function of time that comes from its Laplace transform
 BATCH = 16_384  # points evaluated together: few enough to stay in the processor's cache
@@ -38,6 +40,12 @@ class Output:
                 )
         is_trusted = source.is_result or goal.hardware_only or goal.log
         self._isolated = None if is_trusted else IsolatedBranches(self.formula)
+
+    @cached_property
+    def forms(self) -> list[sp.Expr]:
+        """Those that need no other arguments."""
+        names = set(self.names)
+        return [form for form in self.source.forms if symbols_by_name(form).keys() <= names]
 
     @property
     def has_doubted_branches(self) -> bool:

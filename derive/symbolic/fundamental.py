@@ -24,15 +24,40 @@ class Side(NamedTuple):
     slope: sp.Expr
 
 
+class SealedPiecewise(sp.Expr):
+    """A Piecewise in an equation, as its values and conditions in turn.
+
+    SymPy lifts any Piecewise out of a condition that holds it, and would free its bound variable.
+    """
+
+    is_commutative = True
+
+    @classmethod
+    def of(cls, *pieces: sp.Tuple) -> SealedPiecewise:
+        return cls(*(part for piece in pieces for part in piece.args))
+
+    @staticmethod
+    def opened(*parts: sp.Basic) -> sp.Expr:
+        return sp.Piecewise(*zip(parts[::2], parts[1::2], strict=True))
+
+
 class OnInterval(sp.Function):
     """A function of a Lambda that gives (drift, noise², rate), two Sides, and then points."""
 
     is_number = False
     is_commutative = True
 
+    def __new__(cls, model: sp.Lambda, *args: Any, **options: Any) -> Any:
+        if model.has(sp.Piecewise):
+            model = model.replace(sp.Piecewise, SealedPiecewise.of)
+        return super().__new__(cls, model, *args, **options)
+
     @property
     def equation(self) -> sp.Lambda:
-        return self.args[0]
+        model = self.args[0]
+        if model.has(SealedPiecewise):
+            return model.replace(SealedPiecewise, SealedPiecewise.opened)
+        return model
 
     @property
     def sides(self) -> tuple[Side, Side]:
