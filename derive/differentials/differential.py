@@ -54,7 +54,7 @@ class Differential:
 
     @property
     def noise(self) -> Any:
-        """The coefficient of dW: an expression, or for a system a row of them."""
+        """The coefficient of dW, which is an expression, or for a system a row of them."""
         return self.row if self.sde.is_system else self.row[0]
 
     @property

@@ -51,7 +51,7 @@ class Check(Summary):
 
     @property
     def z(self) -> float:
-        """The discrepancy in standard errors: (estimate - exact)/stderr."""
+        """The discrepancy in standard errors, (estimate - exact)/stderr."""
         difference = self.estimate - self.exact
         if self.stderr == 0:
             return math.copysign(math.inf, difference) if difference else 0.0

@@ -75,7 +75,7 @@ class Fit(Summary):
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion: of models fitted to the same steps, the lowest is the best."""
+        """Akaike's criterion. Of models fitted to the same steps, the lowest is the best."""
         return 2 * len(self.params) - 2 * self.log_likelihood
 
     def _title(self) -> str:

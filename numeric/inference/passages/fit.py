@@ -92,7 +92,7 @@ class PassageFit(Summary):
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion: of models fitted to the same trials, the lowest is the best."""
+        """Akaike's criterion. Of models fitted to the same trials, the lowest is the best."""
         return 2 * len(self.params) - 2 * self.log_likelihood
 
     @property
