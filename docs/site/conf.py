@@ -72,6 +72,14 @@ def link_names(app: Any, what: str, name: str, obj: Any, options: Any, lines: li
     lines[:] = [_NAME.sub(mention, _RETURNED.sub(returned, line)) for line in lines]
 
 
+def escape_bars(app: Any, what: str, name: str, obj: Any, options: Any, lines: list[str]) -> None:
+    """In prose, |x| is an absolute value, and not a substitution of reStructuredText."""
+    for i, line in enumerate(lines):
+        if line.startswith(">>>"):
+            break
+        lines[i] = re.sub(r"`+[^`]*`+|(\|)", lambda found: r"\|" if found[1] else found[0], line)
+
+
 def hide_constructor(app: Any, what: str, name: str, obj: Any, *rest: Any) -> Any:
     """Users receive, and never build, a class whose docstring lists no parameters."""
     is_built = what != "class" or "Parameters\n" in (obj.__doc__ or "")
@@ -80,4 +88,5 @@ def hide_constructor(app: Any, what: str, name: str, obj: Any, *rest: Any) -> An
 
 def setup(app: Any) -> None:
     app.connect("autodoc-process-docstring", link_names, priority=600)  # after napoleon
+    app.connect("autodoc-process-docstring", escape_bars, priority=600)
     app.connect("autodoc-process-signature", hide_constructor)
