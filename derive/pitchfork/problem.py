@@ -94,6 +94,12 @@ class Pitchfork:
         -------
         Result
             The paper's equation (16).
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Pitchfork().linear_solution().expr
+        eps*exp(mu*t**2/2)*Integral(exp(-mu*s**2/2)*Derivative(W(s), s), (s, -1/mu, t))
         """
         return self._result("linear_solution", small_noise.solution, {common.x0: x0})
 
@@ -109,6 +115,12 @@ class Pitchfork:
         -------
         Result
             The paper's equation (17).
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Pitchfork().linear_mean().expr
+        x0*exp(mu*t**2/2 - 1/(2*mu))
         """
         return self._result("linear_mean", small_noise.mean, {common.x0: x0})
 
@@ -119,6 +131,13 @@ class Pitchfork:
         -------
         Result
             The paper's equation (18).
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> result = sj.Pitchfork(0.01, 1e-4).linear_variance()
+        >>> round(sj.evaluate(result, {"t": 30}), 6)
+        0.001436
         """
         return self._result("linear_variance", small_noise.variance)
 
@@ -129,6 +148,13 @@ class Pitchfork:
         -------
         Result
             The paper's equation (22). It warns unless ε ≤ √μ/4.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> result = sj.Pitchfork(0.01, 1e-4).no_further_zero()
+        >>> round(sj.evaluate(result, {"x": 3e-4, "t": 0}), 4)
+        0.6864
         """
         return self._result("no_further_zero", small_noise.no_further_zero)
 
@@ -139,6 +165,12 @@ class Pitchfork:
         -------
         Result
             The paper's equation (15). It warns unless ε ≤ √μ/4.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Pitchfork().delay().expr
+        sqrt(2)*sqrt(mu)*sqrt(-log(eps))
         """
         return self._result("delay", small_noise.delay)
 
@@ -154,6 +186,13 @@ class Pitchfork:
         -------
         Result
             The paper's equation (26).
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> result = sj.Pitchfork(0.01, 1e-4).deterministic_solution(0.1, 0)
+        >>> round(sj.evaluate(result, {"t": 100}), 4)
+        0.9975
         """
         start = {common.x1: x1, common.t1: t1}
         return self._result("deterministic_solution", bimodal.deterministic_solution, start)
@@ -165,6 +204,12 @@ class Pitchfork:
         -------
         Result
             The paper's equation (27). It warns unless μ ≤ 1/4.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Pitchfork().late_spread().expr
+        pi**(1/4)*eps*exp(mu*t**2/2)/mu**(1/4)
         """
         return self._result("late_spread", bimodal.spread)
 
@@ -175,6 +220,13 @@ class Pitchfork:
         -------
         Result
             The paper's equation (29). It warns unless ε ≤ √μ/4, μ ≤ 1/4 and t ≥ 1.5/√μ.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> result = sj.Pitchfork(0.01, 1e-4).late_density()
+        >>> round(sj.evaluate(result, {"x": 0.1, "t": 35}), 4)
+        1.8841
         """
         return self._result("late_density", bimodal.density)
 
@@ -186,6 +238,13 @@ class Pitchfork:
         Result
             The paper's equation (30). It warns unless ε ≤ √μ/6 and μ ≤ 1/4, and is refused for ε >
             0.284√μ.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> result = sj.Pitchfork(0.01, 1e-4).bimodal_time()
+        >>> round(sj.evaluate(result), 4)
+        36.6658
         """
         return self._result("bimodal_time", bimodal.bimodal_time)
 
@@ -225,6 +284,13 @@ class Pitchfork:
         -------
         Result
             The paper's equation (24) for small noise, and (35) for large.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> result = sj.Pitchfork(0.01, 1e-4).last_zero_pdf()
+        >>> round(sj.evaluate(result, {"t": 0}), 4)
+        0.0359
         """
         forms = small_noise.density, large_noise.density, large_noise.uniform_density
         return self._result("last_zero_pdf", forms[_index(approximation)])
@@ -242,6 +308,13 @@ class Pitchfork:
         -------
         Result
             The paper's equation (31) for small noise, and (33) for large.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> result = sj.Pitchfork(0.01, 1e-4).crossing_rate()
+        >>> round(sj.evaluate(result, {"t": 0}), 4)
+        0.0719
         """
         forms = small_noise.rate, large_noise.rate, large_noise.uniform_rate
         return self._result("crossing_rate", forms[_index(approximation)])
@@ -253,6 +326,12 @@ class Pitchfork:
         -------
         Result
             The paper's equation (36). It warns unless ε ≥ 2.5√μ, and is refused for ε < 1.49√μ.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Pitchfork().freezing_point().expr
+        sqrt(2)*eps*sqrt(log(sqrt(2)*eps**2/(pi*mu)))
         """
         return self._result("freezing_point", large_noise.freezing_point)
 
@@ -263,6 +342,13 @@ class Pitchfork:
         -------
         Result
             The paper's equation (36). It warns unless ε ≥ 2.5√μ, and is refused for ε < 1.49√μ.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> result = sj.Pitchfork(0.01, 1).mean_last_zero()
+        >>> round(sj.evaluate(result), 1)
+        296.9
         """
         return self._result("mean_last_zero", large_noise.mean)
 
@@ -273,6 +359,13 @@ class Pitchfork:
         -------
         Result
             The paper's equation (37). It warns unless ε ≥ 10√μ, and is refused for ε < 1.49√μ.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> result = sj.Pitchfork(0.01, 1).last_zero_std()
+        >>> round(sj.evaluate(result), 1)
+        46.5
         """
         return self._result("last_zero_std", large_noise.standard_deviation)
 

@@ -47,6 +47,12 @@ class _Law(Summary):
         -------
         Result
             The same as the `Threshold` gives.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Threshold(sj.SDE(0), 2).local_time_law(1).mean().expr
+        2
         """
         return self._parameters[0]
 
@@ -117,6 +123,12 @@ class _Law(Summary):
         -------
         Result
             The root of `var`.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Threshold(sj.SDE(0), 2).local_time_law(1).std().expr
+        2
         """
         variance, sd = self.var(), sp.Symbol("std")  # type: ignore[attr-defined]
         root = sp.sqrt(variance.expr)
@@ -192,6 +204,12 @@ class ExcursionLaw(_Law):
         -------
         Result
             The probability.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Threshold(sj.SDE(0), 2).excursion_law(1).pmf(2).expr
+        1/8
         """
         return self._function(
             "pmf",
@@ -216,6 +234,12 @@ class ExcursionLaw(_Law):
         -------
         Result
             The probability.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Threshold(sj.SDE(0), 2).excursion_law(1).sf(2).expr
+        1/8
         """
         return self._function(
             "sf",
@@ -240,6 +264,12 @@ class ExcursionLaw(_Law):
         -------
         Result
             The probability.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Threshold(sj.SDE(0), 2).excursion_law(1).cdf(2).expr
+        7/8
         """
         return self._function(
             "cdf",
@@ -259,6 +289,12 @@ class ExcursionLaw(_Law):
         -------
         Result
             The mean times one more than the mean.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Threshold(sj.SDE(0), 2).excursion_law(1).var().expr
+        2
         """
         V = sp.Symbol("var")
         return self._derived(
@@ -330,6 +366,12 @@ class LocalTimeLaw(_Law):
         -------
         Result
             It is 0 from the origin up to the threshold.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Threshold(sj.SDE(0), 2).local_time_law(-2).atom().expr
+        1/2
         """
         quantity = Quantity(self.problem, f"{self.method}.atom", (self.level,))
         return replace(self._parameters[2], quantity=quantity)
@@ -346,6 +388,12 @@ class LocalTimeLaw(_Law):
         -------
         Result
             The density.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Threshold(sj.SDE(0), 2).local_time_law(-2).pdf(1).expr
+        exp(-1/8)/16
         """
         return self._function(
             "pdf",
@@ -370,6 +418,12 @@ class LocalTimeLaw(_Law):
         -------
         Result
             The probability.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Threshold(sj.SDE(0), 2).local_time_law(-2).sf(1).expr
+        exp(-1/8)/2
         """
         return self._function(
             "sf",
@@ -391,6 +445,12 @@ class LocalTimeLaw(_Law):
         -------
         Result
             The probability.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Threshold(sj.SDE(0), 2).local_time_law(-2).cdf(1).expr
+        1 - exp(-1/8)/2
         """
         return self._function(
             "cdf",
@@ -407,6 +467,12 @@ class LocalTimeLaw(_Law):
         -------
         Result
             Of the whole law, the atom included.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> sj.Threshold(sj.SDE(0), 2).local_time_law(-2).var().expr
+        48
         """
         V = sp.Symbol("var")
         return self._derived(

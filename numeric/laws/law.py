@@ -76,6 +76,13 @@ class TimeLaw(Summary):
         -------
         float or array
             NaN, with a warning, after the span if paths run past it.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> law = sj.passage_law(sj.Exit(sj.SDE(0), -1, 1), 0, 30)
+        >>> round(law.pdf(1), 6)
+        0.457365
         """
         return self._sharpened(Curve.DENSITY, t)
 
@@ -91,6 +98,13 @@ class TimeLaw(Summary):
         -------
         float or array
             An estimate, from solutions at two resolutions.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> law = sj.passage_law(sj.Exit(sj.SDE(0), -1, 1), 0, 30)
+        >>> law.pdf_error(1) < 1e-6
+        True
         """
         return self._at(t, self._estimate.density_error, 0.0, self.error / np.ptp(self.t_span))
 
@@ -106,6 +120,13 @@ class TimeLaw(Summary):
         -------
         float or array
             It rises to `mass`.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> law = sj.passage_law(sj.Exit(sj.SDE(0), -1, 1), 0, 30)
+        >>> law.cdf([0.5, 1]).round(6)
+        array([0.314554, 0.629223])
         """
         return self._sharpened(Curve.ENDED, t)
 
@@ -121,6 +142,13 @@ class TimeLaw(Summary):
         -------
         float or array
             It falls to 1 - `mass`.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> law = sj.passage_law(sj.Exit(sj.SDE(0), -1, 1), 0, 30)
+        >>> round(law.sf(1), 6)
+        0.370777
         """
         return self._sharpened(Curve.REST, t)
 
@@ -141,6 +169,13 @@ class TimeLaw(Summary):
         ----------
         Weideman and Trefethen, Math. Comp. 76, 1341 (2007): the tails of a model that does not
         depend on time.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> law = sj.passage_law(sj.Exit(sj.SDE(0), -1, 1), 0, 30)
+        >>> round(law.logpdf(25), 4)
+        -30.3909
         """
         return self._log(Curve.DENSITY, t)
 
@@ -156,6 +191,13 @@ class TimeLaw(Summary):
         -------
         float or array
             Where it is not known, NaN with a warning.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> law = sj.passage_law(sj.Exit(sj.SDE(0), -1, 1), 0, 30)
+        >>> round(law.logcdf(0.01), 4)
+        -51.845
         """
         return self._log(Curve.ENDED, t)
 
@@ -171,6 +213,13 @@ class TimeLaw(Summary):
         -------
         float or array
             Where it is not known, NaN with a warning.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> law = sj.passage_law(sj.Exit(sj.SDE(0), -1, 1), 0, 30)
+        >>> round(law.logsf(25), 4)
+        -30.6009
         """
         return self._log(Curve.REST, t)
 
@@ -190,6 +239,13 @@ class TimeLaw(Summary):
         -------
         float or array
             The times.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> law = sj.passage_law(sj.Exit(sj.SDE(0), -1, 1), 0, 30)
+        >>> law.rvs(3, random_state=1).round(2)
+        array([0.78, 2.63, 0.31])
         """
         self._require_mass("sample")
         if not truncated and self.beyond > max(self.error, TRUNCATION_LIMIT * self.mass):
@@ -216,6 +272,13 @@ class TimeLaw(Summary):
         -------
         float or array
             The density. Only a law of `passage_law` has one.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> law = sj.passage_law(sj.Exit(sj.SDE(0), -1, 1), 0, 30)
+        >>> round(law.running_density(0, 1), 5)
+        0.29123
         """
         if self._tails is None:
             raise ModelError("This law keeps no paths. Use one that passage_law has just given.")
@@ -290,6 +353,13 @@ class TimeLaw(Summary):
         float or array
             Infinite if `cdf` never gets there, and NaN, with a warning, if it may get there after
             the span.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> law = sj.passage_law(sj.Exit(sj.SDE(0), -1, 1), 0, 30)
+        >>> law.ppf([0.1, 0.9]).round(4)
+        array([0.2603, 2.0622])
         """
         levels = _numbers(q, "probabilities")
         if np.any((levels < 0) | (levels > 1)):
@@ -314,6 +384,13 @@ class TimeLaw(Summary):
         -------
         float or array
             As for `ppf`.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> law = sj.passage_law(sj.Exit(sj.SDE(0), -1, 1), 0, 30)
+        >>> round(law.isf(0.1), 4)
+        2.0622
         """
         return self.ppf(1 - _numbers(q, "probabilities"))
 
@@ -324,6 +401,13 @@ class TimeLaw(Summary):
         -------
         float
             As for `ppf`.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> law = sj.passage_law(sj.Exit(sj.SDE(0), -1, 1), 0, 30)
+        >>> round(law.median(), 6)
+        0.757496
         """
         return float(self.ppf(0.5))
 
@@ -340,6 +424,13 @@ class TimeLaw(Summary):
         -------
         float
             The mean.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> law = sj.passage_law(sj.Exit(sj.SDE(0), -1, 1), 0, 30)
+        >>> round(law.mean(), 6)
+        1.0
         """
         return self._statistic("mean", _mean, 1, truncated, unit=self._typical())
 
@@ -355,6 +446,13 @@ class TimeLaw(Summary):
         -------
         float
             The variance.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> law = sj.passage_law(sj.Exit(sj.SDE(0), -1, 1), 0, 30)
+        >>> round(law.var(), 6)
+        0.666667
         """
         return self._statistic("variance", _variance, 2, truncated, about=_mean)
 
@@ -370,6 +468,13 @@ class TimeLaw(Summary):
         -------
         float
             The root of `var`.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> law = sj.passage_law(sj.Exit(sj.SDE(0), -1, 1), 0, 30)
+        >>> round(law.std(), 6)
+        0.816497
         """
         return self._statistic("variance", _variance, 2, truncated, about=_mean) ** 0.5
 
@@ -387,6 +492,13 @@ class TimeLaw(Summary):
         -------
         float
             The moment about 0.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> law = sj.passage_law(sj.Exit(sj.SDE(0), -1, 1), 0, 30)
+        >>> round(law.moment(2), 6)
+        1.666667
         """
         if not isinstance(order, int | np.integer) or not 0 <= order <= 20:
             raise InputError(f"Cannot take a moment of order {order!r}. Give an integer, 0 to 20.")

@@ -117,6 +117,13 @@ class Paths(Summary, Sequence[Array]):
         -------
         Paths
             The trials.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> frame = sj.Paths([[0, 2, 1], [0, 1]], dt=0.5).to_frame()
+        >>> list(sj.Paths.from_frame(frame))
+        [array([0., 2., 1.]), array([0., 1.])]
         """
         if not is_frame(frame):
             raise InputError(f"A {type(frame).__name__} is no pandas frame. Use Paths(arrays, dt).")
@@ -130,6 +137,12 @@ class Paths(Summary, Sequence[Array]):
         -------
         DataFrame
             With the columns trial (numbered from 1), time and value.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> list(sj.Paths([[0, 2, 1]], dt=1).to_frame().columns)
+        ['trial', 'time', 'value']
         """
         try:
             import pandas as pd

@@ -102,6 +102,14 @@ class PathSums:
         -------
         array
             A value a path.
+
+        Examples
+        --------
+        >>> import numpy as np, sojourn as sj
+        >>> grid = np.linspace(0, 1, 101)
+        >>> sums = sj.PathSums(sj.simulate(sj.SDE(0), 0, (0, 1), save_at=grid, paths=2000, seed=1))
+        >>> print(sums.quadratic_variation(every=2).mean().round(1))
+        1.0
         """
         return np.sum(np.diff(self._along(of, every)) ** 2, axis=1)
 
@@ -119,6 +127,14 @@ class PathSums:
         -------
         array
             A value a path.
+
+        Examples
+        --------
+        >>> import numpy as np, sojourn as sj
+        >>> grid = np.linspace(0, 1, 101)
+        >>> sums = sj.PathSums(sj.simulate(sj.SDE(0), 0, (0, 1), save_at=grid, paths=2000, seed=1))
+        >>> print(sums.covariation("x", "3*x").mean().round(1))
+        3.0
         """
         dY, dZ = (np.diff(self._along(function, every)) for function in (first, second))
         return np.sum(dY * dZ, axis=1)
@@ -148,6 +164,14 @@ class PathSums:
         -------
         array
             A value a path.
+
+        Examples
+        --------
+        >>> import numpy as np, sojourn as sj
+        >>> grid = np.linspace(0, 1, 101)
+        >>> sums = sj.PathSums(sj.simulate(sj.SDE(0), 0, (0, 1), save_at=grid, paths=2000, seed=1))
+        >>> print(sums.integral("x", calculus="stratonovich").mean().round(1))
+        0.5
         """
         check_calculus(calculus)
         Y = self._along(integrand, every)
@@ -172,6 +196,14 @@ class PathSums:
         -------
         Increments
             Its standard errors leave out the bias of a finite step and a finite width.
+
+        Examples
+        --------
+        >>> import numpy as np, sojourn as sj
+        >>> grid = np.linspace(0, 1, 101)
+        >>> sums = sj.PathSums(sj.simulate(sj.SDE(0), 0, (0, 1), save_at=grid, paths=2000, seed=1))
+        >>> sums.increments([0], width=1).noise_squared.round(1)
+        array([1.])
         """
         centres = np.array([as_float(level, "a level") for level in np.atleast_1d(levels)])
         if not (reach := as_float(width, "the width") / 2) > 0:

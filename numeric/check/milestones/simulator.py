@@ -67,6 +67,14 @@ class RareExit(Summary):
         -------
         list of (times, places)
             Two arrays for each path.
+
+        Examples
+        --------
+        >>> import sojourn as sj
+        >>> rare = sj.simulate_rare(sj.Exit(sj.SDE(-10), 0, 2), 1, paths=500, seed=1)
+        >>> [(times, places)] = rare.transition_paths(1)
+        >>> print(places[0].round(1), places[-1].round(1))
+        1.0 2.0
         """
         from numeric.check.milestones.transitions import transition_paths
 

@@ -56,7 +56,7 @@ class PassageFit(Summary):
     exit : Exit
         The model with the estimates put in. Conditions stay symbols.
     x0, delay : expression
-        The start and the delay, likewise.
+        The start and the delay, with the estimates put in.
     log_likelihood : float
         At the estimates.
     converged : bool
