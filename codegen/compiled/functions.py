@@ -8,9 +8,9 @@ from typing import Any
 
 import mpmath
 
-from codegen.compiled.bounded import TINY, UNIT, Bounded, choose
+from codegen.compiled.bounded import TINY, UNIT, Bounded, accumulate, choose, multiply, negate
 from codegen.compiled.records import Register
-from codegen.compiled.tracing import WIDTH, call, counting
+from codegen.compiled.tracing import WIDTH, Variables, anywhere, call, counting, vector, when
 from codegen.kernel import elementary
 from codegen.kernel.lanes import REAL, Lanes
 
@@ -112,12 +112,18 @@ def _erfcx_series() -> list[float]:
 
 
 def erfcx(x: Bounded) -> Bounded:
-    """exp(x²) erfc(x), at the absolute value of x."""
+    """exp(x²) erfc(x)."""
     size = abs(x.mantissa)
     t = (size - ERFCX_CENTRE) / (size + ERFCX_CENTRE)
     inverse = 1.0 / (size * 2.0 + 1.0)
     value = elementary.polynomial(t, _erfcx_series()) * inverse
-    return _carried(x, value, value * inverse * 2.1, 8)
+    mirrored = _carried(x, value, value * inverse * 2.1, 8)
+    result = Variables(value=mirrored._replace(exponent=vector([0] * WIDTH)))
+    with when(anywhere(x.mantissa < 0.0)):
+        half = exp(multiply(x, x))
+        rising = accumulate(half._replace(exponent=half.exponent + 1.0), negate(result.value))
+        result.value = choose(x.mantissa < 0.0, rising, result.value)
+    return result.value
 
 
 def _arcsine_slope(x: Lanes, value: Lanes) -> Lanes:

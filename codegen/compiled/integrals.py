@@ -7,6 +7,7 @@ show that a far tail is negligible; one that matters is split until it is gentle
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 from codegen.compiled import bounded, nodes
 from codegen.compiled.bounded import (
@@ -24,7 +25,7 @@ from codegen.compiled.bounded import (
     two_to,
     write,
 )
-from codegen.compiled.mesh import along, is_deepest, jacobian
+from codegen.compiled.mesh import GRADED, along, is_deepest, jacobian
 from codegen.compiled.records import (
     Carry,
     Frame,
@@ -36,15 +37,28 @@ from codegen.compiled.records import (
     Register,
     Running,
 )
-from codegen.compiled.tracing import WIDTH, Variables, anywhere, either, routine, traced, when
+from codegen.compiled.tracing import (
+    WIDTH,
+    Variables,
+    anywhere,
+    either,
+    from_bits,
+    routine,
+    set_bits,
+    traced,
+    when,
+)
 from codegen.kernel.elementary import exp, log
 from codegen.kernel.lanes import Lanes
 
 # Ranges of an integrand over a panel, in bits.
 STEEP_RANGE = 24.0  # past this, one that is not resolved is only bracketed
-GENTLE_RANGE = 8.0  # past this, rounding at the high edge may swamp a running integral at the low
+GENTLE_RANGE = 11.0  # past this, rounding at the high edge may swamp a running integral at the low
 ROUGH, NEARLY_RESOLVED = 1e-6, 1e-9  # roughness: tuned, on the models of the benchmarks
 DAMPING = 4 / WIDTH  # integration divides the Chebyshev terms that are left out by their degree
+EXPONENT_SIZE = 2.0  # bits allowed for the factor of an integral in an exponent
+POINTS_READ_SINGLY = 4  # more that share a mesh are read in the lanes
+ACCIDENTAL_ZERO = 40.0  # bits by which one node may fall short of its neighbour, near a root
 LOG_NODE_SPACING = -7.0  # the least, in t
 BRACKET_ROUNDING = 1e-9  # by which a bracket that starts at 0 may seem to hold both signs
 NO_DECAY = 1e4  # bits added to a tail that shows no decay, so that it is followed however faint
@@ -81,7 +95,9 @@ def across_panel(frame: Frame, panel: Panel, level: Level) -> None:
     with when(~(error + mass < math.inf)):
         mark_undefined(frame, panel)
     is_rough = roughness > error * 2.0 + 8 * UNIT
-    is_lopsided = top - sizes.in_lane(0).at_most(sizes.in_lane(-1)) > GENTLE_RANGE
+    # A plain zero at an edge is left alone, since no splitting would make it gentler.
+    trend = panel.shape.equals(GRADED).select(sizes, integrand.exponent)
+    is_lopsided = largest(trend) - trend.in_lane(0).at_most(trend.in_lane(-1)) > GENTLE_RANGE
     rounding = (is_lopsided & (level.is_inner > 0)).select(error / 16.0, 0.0)
     write(cell, Bounded(nodes.integral(values), top, error + roughness * DAMPING))
     cell.assign(values=values, errors=errors, mass=mass + error, roughness=roughness, is_steep=0)
@@ -94,7 +110,8 @@ def across_panel(frame: Frame, panel: Panel, level: Level) -> None:
             _only_bracket(cell, f, upper, peak)
     with when(~panel.open_side.equals(0)):
         outward = nodes.in_order(sizes, panel.open_side > 0)
-        last = outward.in_lane(-1).at_least(outward.in_lane(-2))
+        last = outward.in_lane(-1)
+        last = last.at_least(outward.in_lane(-2).at_most(last + ACCIDENTAL_ZERO))
         decays = (outward.in_lane(WIDTH // 2) - last >= 2.0) | (last < top - NO_DECAY)
         beyond = decays.select(last + 2.0, top + NO_DECAY)
         cell.remainder = (last > NOTHING).select(beyond, -math.inf)
@@ -105,7 +122,9 @@ def across_panel(frame: Frame, panel: Panel, level: Level) -> None:
     for dependence in level.dependences:
         inner = read(register(frame, dependence.register)).size
         # In an exponent the absolute error counts. A solution's error is relative already.
-        scale = (dependence.in_exponent > 0).select(inner.at_most(0.0), inner)
+        scale = (dependence.in_exponent > 0).select(
+            largest(inner).at_most(0.0) - EXPONENT_SIZE, inner
+        )
         scale = dependence.running.level.way.equals(0).select(scale, 0.0)
         Gain(panel.address + dependence.cell).gain = largest(sizes - scale)
 
@@ -193,23 +212,45 @@ def running_at_nodes(frame: Frame, running: Running, target: Register) -> None:
 
 
 @routine
-def read_integral(frame: Frame, reading: Reading, lane: Lanes) -> None:
-    """Set one point's value, and give its panels their weight."""
-    lower, upper = (single(frame, limit, lane).mantissa for limit in (reading.lower, reading.upper))
-    low, high, level = lower.at_most(upper), lower.at_least(upper), reading.level
-    sums = Variables(value=ZERO, mass=ZERO)
-    for panel in along(frame, 1):
-        with when((panel.low >= low) & (panel.high <= high)):
-            cell = cell_of(panel, level)
-            sums.value = accumulate(sums.value, read(cell))
-            sums.mass = accumulate(sums.mass, Bounded(cell.mass, cell.exponent, 0.0))
-            with when(~panel.open_side.equals(0)):
-                sums.value = _with_remainder(sums.value, cell)
-    weight = -sums.mass.size
-    for panel in along(frame, 1):
-        with when((panel.low >= low) & (panel.high <= high)):
-            cell = cell_of(panel, level)
-            cell.assign(weight=cell.weight.at_least(weight))
-            cell.assign(open_weight=cell.open_weight.at_least(weight))
-    value = bounded.choose(lower < upper, sums.value, bounded.negate(sums.value))
-    bounded.set_single(frame, reading.target, lane, value)
+def read_integral(frame: Frame, reading: Reading, lanes: Lanes) -> None:
+    """Set the value at these points, and give their panels weight."""
+    with either(lanes.intrinsic("ctpop") > POINTS_READ_SINGLY) as (together, singly):
+        with together:
+            is_read = from_bits(lanes)
+            lower, upper = (register(frame, end).mantissa for end in (reading.lower, reading.upper))
+            value = _between(frame, reading.level, lower, is_read.select(upper, lower))
+            target = register(frame, reading.target)
+            write(target, bounded.choose(is_read, value, read(target)))
+        with singly:
+            for lane in set_bits(lanes):
+                ends = (single(frame, end, lane).mantissa for end in (reading.lower, reading.upper))
+                bounded.set_single(
+                    frame, reading.target, lane, _between(frame, reading.level, *ends)
+                )
+
+
+def _between(frame: Frame, level: Level, lower: Lanes, upper: Lanes) -> Bounded:
+    """For single limits, or for a pair in each lane."""
+    low, high = lower.at_most(upper), lower.at_least(upper)
+    zero = Bounded(*map(lower.like, ZERO))
+    sums = Variables(value=zero, mass=zero)
+
+    def panels() -> Iterator[tuple[Panel, IntegrandCell, Lanes]]:
+        for panel in along(frame, 1):
+            is_inside = (low <= panel.low) & (high >= panel.high)
+            with when(anywhere(is_inside) if lower.width else is_inside):
+                yield panel, cell_of(panel, level), is_inside
+
+    for panel, cell, is_inside in panels():
+        mass = Bounded(cell.mass, cell.exponent, 0.0)
+        sums.value = bounded.choose(is_inside, accumulate(sums.value, read(cell)), sums.value)
+        sums.mass = bounded.choose(is_inside, accumulate(sums.mass, mass), sums.mass)
+        with when(~panel.open_side.equals(0)):
+            sums.value = bounded.choose(is_inside, _with_remainder(sums.value, cell), sums.value)
+    weights = -sums.mass.size
+    for _, cell, is_inside in panels():
+        weight = largest(is_inside.select(weights, -math.inf)) if lower.width else weights
+        cell.weight, cell.open_weight = (
+            w.at_least(weight) for w in (cell.weight, cell.open_weight)
+        )
+    return bounded.choose(lower < upper, sums.value, bounded.negate(sums.value))

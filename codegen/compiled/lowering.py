@@ -14,9 +14,9 @@ import sympy as sp
 from codegen.compiled.functions import IN_C_LIBRARY
 from codegen.graph.nodes import Node
 
-_SCALED = ("exp", "exp_in_tails", "running", "solution")
+_SCALED = ("exp", "exp_in_tails", "erfcx", "running", "solution")
 _KEEPS_SCALE = ("add", "multiply", "reciprocal", "negate", "absolute", "branch", "spread")
-_WITH_INSTRUCTION = ("sin", "cos", "tanh", *IN_C_LIBRARY)
+_WITH_INSTRUCTION = ("sin", "cos", "tanh", "erfcx", *IN_C_LIBRARY)
 LARGEST_ROOTED_POWER = 8  # in halves. A higher one could overflow in a tail, so it goes by exp
 
 
@@ -209,14 +209,9 @@ def _tan(on: Lowering, x: Value) -> Value:
     return on.multiply(on.emit("sin", on.plain(x)), on.raised(on.emit("cos", on.plain(x)), -1))
 
 
-def _erfcx(on: Lowering, x: Value) -> Value:
-    mirrored = on.emit("erfcx", on.plain(x))
-    rising = on.multiply(on.exp(on.raised(x, 2)), on.constant(2.0))
-    return on.below(x, 0.0, on.subtract(rising, mirrored), mirrored)
-
-
 def _erfc(on: Lowering, x: Value) -> Value:
-    tail = on.multiply(on.emit("erfcx", on.plain(x)), on.exp(on.negate(on.raised(x, 2))))
+    size = on.emit("absolute", on.plain(x))
+    tail = on.multiply(on.emit("erfcx", size), on.exp(on.negate(on.raised(x, 2))))
     return on.below(x, 0.0, on.subtract(on.constant(2.0), tail), tail)
 
 
@@ -231,7 +226,7 @@ def _erf_between(on: Lowering, u: Value, v: Value) -> Value:
 
 COMPOSED: dict[str, Callable[..., Value]] = {
     function.__name__[1:]: function
-    for function in (_expm1, _sinh, _cosh, _tan, _erfcx, _erfc, _erf_between)
+    for function in (_expm1, _sinh, _cosh, _tan, _erfc, _erf_between)
 }
 
 

@@ -219,19 +219,17 @@ def _by_kind(
 def _assess(frame: Frame, group: Group) -> None:
     """Take the readings, and mark the panels to split or to deepen."""
     for reading in group.readings:
-        for lane in _readers(frame, reading):
-            _by_kind(
-                reading.level,
-                integrals.read_integral,
-                solutions.read_solution,
-                frame,
-                reading,
-                lane,
-            )
+        lanes = stretch_of(frame, reading).lanes & frame.lanes
+        _by_kind(reading.level, integrals.read_integral, _read_solution, frame, reading, lanes)
     for level in group.outermost_first:
         _by_kind(level, _judge_integrand, solutions.judge, frame, level)
         for dependence in level.dependences:
             _pass_inward(frame, level, dependence)
+
+
+def _read_solution(frame: Frame, reading: Reading, lanes: Lanes) -> None:
+    for lane in set_bits(lanes):
+        solutions.read_solution(frame, reading, lane)
 
 
 def _judge_integrand(frame: Frame, level: Level) -> None:
@@ -250,12 +248,18 @@ def _pass_inward(frame: Frame, outer: Level, dependence: Dependence) -> None:
         carried = Variables(weight=-math.inf)
         for panel in along(frame, -way, inner):
             with when(panel.low >= anchor if way > 0 else panel.high <= anchor):
-                beyond = carried.weight
+                beyond, cell = carried.weight, Cell(panel.address + inner.cell)
+                cell.weight = cell.weight.at_least(beyond)
                 with when(needs(panel, outer)):
-                    gain = Gain(panel.address + dependence.cell).gain
-                    carried.weight = beyond.at_least(Cell(panel.address + outer.cell).weight + gain)
-                cell = Cell(panel.address + inner.cell)
-                cell.weight = cell.weight.at_least(carried.weight)
+                    around = Cell(panel.address + outer.cell)
+                    weight = around.weight + Gain(panel.address + dependence.cell).gain
+                    carried.weight = beyond.at_least(weight)
+                    # A bracket is wrong by its own size at each node, and not by the largest.
+                    is_bracket = (cell.is_steep > 0) & (inner.way | dependence.in_exponent).equals(
+                        0
+                    )
+                    whole = around.weight + around.exponent - cell.defect + 2.0
+                    cell.weight = cell.weight.at_least(is_bracket.select(whole, weight))
                 # What lies past the far side of a panel is not felt on it.
                 felt = panel.open_side.equals(way).select(beyond, carried.weight)
                 cell.open_weight = cell.open_weight.at_least(felt)

@@ -53,7 +53,7 @@ from codegen.compiled.tracing import (
 from codegen.kernel import elementary
 from codegen.kernel.lanes import Lanes
 
-GENTLE_RATE = 4.0  # at which two solutions may part on a gentle panel, for each unit of t
+GENTLE_RATE = 5.0  # at which two solutions may part on a gentle panel, for each unit of t
 ROUNDINGS = 8  # on a gentle panel: tuned, as the least that bounds the tests' errors
 ROUGH, NEARLY_RESOLVED = 1e-3, 1e-9  # roughness: tuned, on the models of the benchmarks
 STEEP_DEFECT = 6.0  # bits by which frozen coefficients may miss

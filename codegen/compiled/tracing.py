@@ -84,6 +84,11 @@ def as_bits(mask: Lanes) -> Lanes:
     return Lanes(mask.builder, mask.builder.zext(mask.packed(), WORD))
 
 
+def from_bits(bits: Lanes) -> Lanes:
+    narrow = bits.builder.trunc(bits.value, ir.IntType(WIDTH))
+    return Lanes(bits.builder, bits.builder.bitcast(narrow, ir.VectorType(MASK, WIDTH)))
+
+
 def anywhere(mask: Lanes) -> Lanes:
     return as_bits(mask) > 0
 

@@ -1,13 +1,11 @@
-"""Generated functions beside sympy.lambdify, the kramers package and mpmath.quad.
+"""Generated functions along a limit, beside sympy.lambdify and the kramers package.
 
 The job: the mean time from 0 to each of 200 thresholds, with unit noise and the lower end at -inf.
 Nothing is kept between repeats: every call builds its own mesh.
 """
 
-import tracemalloc
 import warnings
 
-import mpmath
 import numpy as np
 import sympy as sp
 from kramers.handbook.k0002_mfpt_quadrature import mean_first_passage_time
@@ -58,61 +56,7 @@ def compare(drift):
     report(f"200 thresholds, drift {drift} (derived in {derivation:.2f} s)", header, rows)
 
 
-def by_mpmath():
-    with mpmath.workdps(30):
-
-        def outer(y):
-            inner = mpmath.quad(lambda z: mpmath.exp(z**2 - z**4 / 2), [-mpmath.inf, y])
-            return mpmath.exp(y**4 / 2 - y**2) * inner
-
-        return 2 * mpmath.quad(outer, [0, 1], method="gauss-legendre")
-
-
-def high_precision():
-    result = mean_time("x - x^3", 1)
-    first, _ = best_of(lambda: sj.evaluate(result, {"x": 0}, digits=50), 1)
-    fifty, value = best_of(lambda: sj.evaluate(result, {"x": 0}, digits=50), 5)
-    long, exact = best_of(lambda: sj.evaluate(result, {"x": 0}, digits=200), 1)
-    theirs, their_value = best_of(by_mpmath, 2)
-    with mpmath.workdps(200):
-        rows = [
-            ["Sojourn, 50 digits", fifty, 1.0, worst_error([value], [exact])],
-            ["the same, first call (builds its matrices)", first, first / fifty, ""],
-            ["Sojourn, 200 digits", long, long / fifty, ""],
-            [
-                "nested mpmath.quad, 30 digits",
-                theirs,
-                theirs / fifty,
-                worst_error([their_value], [exact]),
-            ],
-        ]
-    report(
-        "One threshold, drift x - x^3", ["", "time (s)", "times Sojourn's", "relative error"], rows
-    )
-
-
-def scaling():
-    starts = sj.lambdify(["x"], mean_time("x - x^3", 2))
-    sweep = sj.lambdify(["x", "mu"], mean_time("mu*x - x^3", 1))
-    jobs = [("starts", count, starts, (-2, 1.9)) for count in (10**6, 10**7)]
-    jobs += [("values of mu", count, lambda mu: sweep(0, mu), (-1, 2)) for count in (10**3, 10**4)]
-    rows = []
-    for name, count, function, (low, high) in jobs:
-        values = np.linspace(low, high, count)
-        seconds, _ = best_of(lambda: function(values), 1)  # noqa: B023
-        peak = ""
-        if name == "starts":  # a sweep holds one mesh at a time
-            tracemalloc.start()
-            function(values)
-            peak = tracemalloc.get_traced_memory()[1] / 1e6
-            tracemalloc.stop()
-        rows.append([f"{count:,} {name}", seconds, 1e6 * seconds / count, peak])
-    report("Large arrays", ["", "time (s)", "each (µs)", "peak memory (MB)"], rows)
-
-
 if __name__ == "__main__":
     warnings.simplefilter("error", sj.SojournWarning)
     for drift in POTENTIALS:
         compare(drift)
-    high_precision()
-    scaling()
