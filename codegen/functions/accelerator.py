@@ -63,7 +63,10 @@ class Accelerator:
         """For this form of each formula; None if the engine can compute none of them."""
         if form not in self._plans:
             with self._planning:
-                self._plans.setdefault(form, self._new_plan(form))
+                try:
+                    self._plans.setdefault(form, self._new_plan(form))
+                except (ImportError, OSError):  # this system will not run generated machine code
+                    self._plans[form] = None
         return self._plans[form]
 
     def _new_plan(self, form: int) -> Plan | None:
