@@ -26,6 +26,10 @@ _UNDEFINED = (
     "could not be found: it is undefined or complex, or an integral does not settle. "
     "Check the arguments, and the integrands for poles and endless oscillation."
 )
+_TOO_MANY_DIGITS = (
+    "cannot be found to {asked} digits, as Taylor series do not serve here ({obstacle}) and the "
+    "slower method reaches about {most}. Ask for fewer digits."
+)
 _MISSED = (
     "missed its tolerance: the relative error may be {:.0e}. An integrand may oscillate too much "
     "or decay too slowly. Shorten the interval, or ask for fewer digits."
@@ -52,6 +56,8 @@ class Answers:
             (5, count), dtype=bool
         )
         self._log_noise = np.full(count, -math.inf)  # the largest error that has hidden a value
+        self.most_digits: int | None = None  # set if more were asked for than can be had
+        self.obstacle = "it has an eigenvalue, or needs too many digits more"
 
     def record(self, raw: Scaled, A: Arithmetic, points: Any, *, zero_is_likely: bool) -> None:
         """Keep these values where they are the best yet.
@@ -134,7 +140,11 @@ class Answers:
         worst = self.log_relative_error[missed & ~vague].max(initial=-np.inf)
         self.value[vague | self.negative] = math.nan
         beyond = "is out of range even for digits=. Use log=True."
+        too_many = _TOO_MANY_DIGITS.format(
+            asked=self.goal.digits, obstacle=self.obstacle, most=self.most_digits
+        )
         for points, message in (
+            (vague & bool(self.most_digits and self.goal.digits), too_many),
             (self.overflowed, _OVERFLOW if self.goal.digits is None else beyond),
             (self.negative & ~vague, _NEGATIVE),
             (vague, _UNDEFINED),

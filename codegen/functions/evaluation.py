@@ -16,11 +16,12 @@ from codegen.graph.nodes import Node
 from codegen.numbers import scaled
 from codegen.numbers.arithmetic import DOUBLES, Arithmetic
 from codegen.numbers.scaled import Scaled
-from codegen.quadrature.limits import groups, integrate
+from codegen.quadrature.limits import groups, integrate, on_mesh
 from codegen.quadrature.mesh import Points
 from codegen.quadrature.solutions import oscillates, solve
 from codegen.special import bounded as special
 from codegen.spectral.evaluators import eigenvalue, transient
+from codegen.taylor import evaluators as taylor
 
 _RELATIONS = {
     "==": operator.eq,
@@ -41,8 +42,10 @@ class Shared:
     solvers: dict[Any, Any] = field(default_factory=dict)  # of equations, with their meshes
     panels: int = 0  # of the largest mesh
     exponent_range: float = 0.0  # of the integrands: how small a true result could well be
+    by_series: bool = False  # integrals and solutions are expanded, not meshed
+    unsuited: str = ""  # why series could not give one of them
 
-    def plan(self, node: Node, make: Callable[[Node], Any]) -> Any:
+    def plan(self, node: Any, make: Callable[[Any], Any]) -> Any:
         if node not in self.memo:
             self.memo[node] = make(node)
         return self.memo[node]
@@ -263,13 +266,13 @@ class Evaluation:
         return value._replace(error=np.where(doubt, A.inf, value.error)) if doubt.any() else value
 
     def _integral(self, node: Node) -> Scaled:
-        return integrate(node, self)
+        return integrate(node, self, taylor.integral if self.shared.by_series else on_mesh)
 
     def _solution(self, node: Node) -> Scaled:
-        return solve(node, self, 0)
+        return (taylor.solution if self.shared.by_series else solve)(node, self, 0)
 
     def _solution_slope(self, node: Node) -> Scaled:
-        return solve(node, self, 1)
+        return (taylor.solution if self.shared.by_series else solve)(node, self, 1)
 
     def _oscillates(self, node: Node) -> Scaled:
         return oscillates(node, self)

@@ -1,7 +1,8 @@
 """Evaluates each point in the cheapest arithmetic and form that meets the tolerance.
 
 Doubles come first. A point whose error bound is too large tries the Result's other form, then
-long doubles, then ever longer decimals. A point with no value, such as 0/0, is tried as a limit.
+long doubles, then ever longer decimals. In those, integrals are expanded in Taylor series, and
+meshed only where series are unsuited. A point with no value, such as 0/0, is tried as a limit.
 """
 
 from __future__ import annotations
@@ -22,6 +23,8 @@ from codegen.graph.nodes import Node
 from codegen.numbers.arithmetic import DOUBLES, LOG_10, LONG_DOUBLES, Arithmetic
 from codegen.numbers.decimals import Decimals, decimals
 from codegen.numbers.scaled import Scaled
+from codegen.taylor.evaluators import suits_series
+from codegen.taylor.panels import working_digits
 
 
 class Rung(NamedTuple):
@@ -31,8 +34,15 @@ class Rung(NamedTuple):
     resolved: int  # by the quadrature
 
 
+class Attempt(NamedTuple):
+    form: Node
+    A: Arithmetic
+    by_series: bool = False
+
+
 RUNGS = (Rung(26, 3), Rung(70, 6), Rung(70, 36), Rung(150, 105), Rung(400, 335), Rung(2000, 2000))
 MAX_RESOLVED = 410  # digits of a quadrature; its matrices grow as the cube
+MAX_EXPANDED = 1500  # digits of series; their cost too grows almost as the cube
 MAX_DECIMAL_PANELS = 1000  # a mesh larger than this in hardware would take minutes in decimals
 MAX_LIMITS = 200  # points with no value that are pursued, in one batch
 
@@ -44,14 +54,18 @@ class Ladder:
         self.digits = (goal.digits or 15) + inputs.digits_to_separate()
         self.exhausted: set[Node] = set()  # forms that more digits would not help
         self.laborious: set[Node] = set()  # and those that must stay in hardware
+        self.unsuited: dict[Node, np.ndarray] = {}  # the points at which series failed a form
 
     def climb(self, *, limits: bool = True) -> Answers:
         answers = self.answers
-        for node, A in self._attempts():
+        for attempt in self._attempts():
+            node, A, by_series = attempt
             if node not in self.exhausted and (A.hardware or node not in self.laborious):
-                self._attempt(node, A, self._pending(node, A))
+                self._attempt(node, A, self._pending(attempt), by_series=by_series)
             if answers.done.all():
                 return answers
+        if self._is_beyond_mesh():
+            return answers
         if limits and not (self.goal.hardware_only or self.exhausted or self.laborious):
             undefined = np.flatnonzero(~answers.done & ~answers.has_value)[:MAX_LIMITS]
             for point in undefined:
@@ -65,27 +79,50 @@ class Ladder:
         confirmed = self.goal.digits is not None
         return decimals(self.digits + rung.carried, self.digits + rung.resolved, confirmed)
 
-    def _attempts(self) -> Iterator[tuple[Node, Arithmetic]]:
+    def _attempts(self) -> Iterator[Attempt]:
         first, second, goal = self.formula.first, self.formula.second, self.goal
         forms = [first] if second is None else [first, second]
-        attempts: list[tuple[Node, Arithmetic]] = []
+        attempts: list[Attempt] = []
         if goal.digits is None and not self.inputs.digits_to_separate():
-            yield first, DOUBLES
-            attempts += [(form, DOUBLES) for form in forms[1:]]
+            yield Attempt(first, DOUBLES)
+            attempts += [Attempt(form, DOUBLES) for form in forms[1:]]
             if LONG_DOUBLES is not None:
-                attempts += [(form, LONG_DOUBLES) for form in forms if suits_long_doubles(form)]
+                attempts += [
+                    Attempt(form, LONG_DOUBLES) for form in forms if suits_long_doubles(form)
+                ]
         for rung in () if goal.hardware_only else RUNGS:
-            feasible = self.digits + rung.resolved <= MAX_RESOLVED
-            attempts += [
-                (form, self._at(rung)) for form in forms if feasible or not form.integrates
-            ]
+            attempts += self._on_rung(rung, forms)
 
         # An elementary form is cheap in long doubles, and in decimals beside a mesh for each point.
         elementary = suits_long_doubles(first) and self._needs_many_meshes()
         cheap = self.digits + RUNGS[0].carried if elementary else 0
         yield from sorted(
-            attempts, key=lambda a: a[0].integrates or not (a[1].hardware or a[1].digits <= cheap)
+            attempts, key=lambda a: a.form.integrates or not (a.A.hardware or a.A.digits <= cheap)
         )
+
+    def _on_rung(self, rung: Rung, forms: list[Node]) -> Iterator[Attempt]:
+        resolved = self.digits + rung.resolved
+        for form in forms:
+            if not form.integrates:
+                yield Attempt(form, self._at(rung))
+            elif resolved <= MAX_EXPANDED and self._suits_series(form):
+                carried = max(working_digits(resolved), self.digits + rung.carried)
+                yield Attempt(form, decimals(carried, resolved), by_series=True)
+        if resolved <= MAX_RESOLVED:
+            yield from (Attempt(form, self._at(rung)) for form in forms if form.integrates)
+
+    def _suits_series(self, form: Node) -> bool:
+        return bool(
+            Shared(self.formula.memo).plan(("suits series", form), lambda _: suits_series(form))
+        )
+
+    def _is_beyond_mesh(self) -> bool:
+        """Whether only the mesh could help, and cannot reach these digits. Say so if it is."""
+        first = self.formula.first
+        needs_mesh = first.integrates and (first in self.unsuited or not self._suits_series(first))
+        if needs_mesh and self.digits + RUNGS[0].resolved > MAX_RESOLVED:
+            self.answers.most_digits = MAX_RESOLVED - RUNGS[0].resolved
+        return self.answers.most_digits is not None
 
     def _needs_many_meshes(self) -> bool:
         pending = np.flatnonzero(~self.answers.done)
@@ -93,21 +130,28 @@ class Ladder:
         distinct = (np.unique(columns[slot].doubles).size for slot in self.formula.parameters)
         return 4 * max(distinct, default=0) > max(len(pending), 4)
 
-    def _pending(self, node: Node, A: Arithmetic) -> np.ndarray:
+    def _pending(self, attempt: Attempt) -> np.ndarray:
         """Many points with no value in decimals are outside the domain, not short of digits."""
-        pending = ~self.answers.done
-        if A.digits > self.digits + RUNGS[0].carried:
+        (node, A, by_series), pending = attempt, ~self.answers.done
+        if not isinstance(A, Decimals):
+            return pending.nonzero()[0]
+        if node.integrates and self._suits_series(node):
+            failed = self.unsuited.get(node, np.False_)
+            pending &= ~failed if by_series else failed
+        if A.resolved > self.digits + RUNGS[0].resolved:
             undefined = pending & ~self.answers.has_value
             hopeless = node.integrates or A.digits >= self.digits + RUNGS[-1].carried
             pending &= ~(undefined & (np.cumsum(undefined) > (0 if hopeless else MAX_LIMITS)))
         return pending.nonzero()[0]
 
-    def _attempt(self, node: Node, A: Arithmetic, points: np.ndarray) -> None:
+    def _attempt(
+        self, node: Node, A: Arithmetic, points: np.ndarray, *, by_series: bool = False
+    ) -> None:
         if not points.size:
             return
         whole = len(points) == len(self.answers.done)
         inputs = self.inputs if whole else self.inputs.take(points)
-        shared = Shared(self.formula.memo)
+        shared = Shared(self.formula.memo, by_series=by_series)
         with A.active():
             value = Evaluation(A, inputs.arguments(A), shared).value(node)
             # How far below its terms a true value could plausibly lie.
@@ -121,6 +165,10 @@ class Ladder:
                 slice(None) if whole else points,
                 zero_is_likely=deep_enough and not self.goal.log,
             )
+            if shared.unsuited:
+                failed = self.unsuited.setdefault(node, np.zeros_like(self.answers.done))
+                failed[points] |= ~A.finite(value.error)
+                self.answers.obstacle = shared.unsuited
         if shared.exhausted:
             self.exhausted.add(node)
         if shared.panels > MAX_DECIMAL_PANELS:

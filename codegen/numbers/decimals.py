@@ -1,8 +1,7 @@
 """Arithmetic in any number of digits.
 
-Decimals are used rather than mpmath numbers because they are several times quicker, follow IEEE
-rules for infinities, and keep their precision per thread. They refuse to mix with floats, which
-guards their digits.
+Decimals hold the numbers, as the mesh needs what Arb's balls lack: IEEE rules for infinities, a
+total order, and a precision for each thread. Arb and FLINT do the functions and the matrices.
 """
 
 from __future__ import annotations
@@ -12,14 +11,16 @@ import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
 from decimal import Decimal
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from codegen.numbers import fixed_point
 from codegen.numbers.arithmetic import LOG_10, Arithmetic, Array
+from codegen.numbers.balls import Ball, arb, ball, bits_of, midpoint, precision
+from codegen.numbers.matrices import LongMatrix
 
+GUARD_BITS = 80  # exp loses as many bits as its argument has before the point: up to 62
 _SHORT = decimal.Context(prec=19, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX, traps=[])
 
 
@@ -75,54 +76,41 @@ class Decimals(Arithmetic):
     def finite(self, x: Array) -> np.ndarray:
         return _each(Decimal.is_finite, x).astype(bool)
 
+    def _by_arb(self, function: Callable[..., Ball], special: Any, *arrays: Array) -> Array:
+        """`special` is the decimals' own function, which knows infinities, zeros and signs."""
+
+        def one(*numbers: Decimal) -> Decimal:
+            value = function(*map(ball, numbers))
+            return (
+                midpoint(value, self.digits)
+                if value.rel_accuracy_bits() > bits
+                else special(*numbers)
+            )
+
+        bits = bits_of(self.digits)
+        with precision(bits + GUARD_BITS):
+            return _each(one, *arrays)
+
     def exp(self, x: Array) -> Array:
-        x = np.asarray(x, dtype=object)
-        rough = self.floats(x)
-        result = self.full(x.shape, self.one)
-        result[~(rough < 1e18)] = self.inf
-        result[rough < -1e18] = self.zero
-        result[np.isnan(rough)] = self.nan
-        usual = (abs(rough) <= 1e18) & (x != 0)
-        if (values := x[usual]).size:
-            fresh = np.append(True, values[1:] != values[:-1])  # exponents often repeat on a panel
-            result[usual] = fixed_point.exp(values[fresh], self.digits)[np.cumsum(fresh) - 1]
-        return result
+        values = np.asarray(x, dtype=object).ravel()
+        fresh = np.append(True, values[1:] != values[:-1])[: values.size]  # they repeat on a panel
+        found = self._by_arb(arb.exp, Decimal.exp, values[fresh])
+        return found[np.cumsum(fresh) - 1].reshape(np.shape(x))
+
+    def exp2(self, x: Array) -> Array:
+        return self.power(2 * self.one, x)
+
+    def log(self, x: Array) -> Array:
+        return self._by_arb(arb.log, Decimal.ln, x)
+
+    def power(self, x: Array, p: Array) -> Array:
+        return self._by_arb(pow, lambda base, k: base**k if k else self.one, x, p)
 
     def floats(self, x: Array) -> np.ndarray:
         return np.asarray(_each(_SHORT.plus, x), dtype=float)
 
     def matrix(self, entries: Array) -> Any:
-        return fixed_point.LongMatrix(entries, self.digits)
-
-    def exp2(self, x: Array) -> Array:
-        with decimal.localcontext(prec=self.digits + 10):
-            exponent = x * self._log_2
-        return self.exp(exponent)
-
-    @cached_property
-    def _log_2(self) -> Decimal:
-        return Decimal(2).ln(decimal.Context(prec=self.digits + 10))
-
-    def log(self, x: Array) -> Array:
-        context = self.mp
-
-        def one(number: Decimal) -> Decimal:
-            if not (number.is_finite() and number > 0):
-                return number.ln()
-            return self.from_mp(context.log(self.to_mp(number, context)))
-
-        return _each(one, x)
-
-    def power(self, x: Array, p: Array) -> Array:
-        context = self.mp
-
-        def one(base: Decimal, exponent: Decimal) -> Decimal:
-            usual = base.is_finite() and exponent.is_finite() and base > 0
-            if not usual or exponent == exponent.to_integral_value():
-                return base**exponent if exponent else self.one
-            return self.from_mp(self.to_mp(base, context) ** self.to_mp(exponent, context))
-
-        return _each(one, x, p)
+        return LongMatrix(entries, self.digits)
 
     def to_mp(self, number: Any, context: Any) -> Any:
         if not number.is_finite():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,6 +19,13 @@ if TYPE_CHECKING:
 # Intervals that lose this much to cancellation get an anchor of their own, to this depth.
 MILD_LOSS, MILD_DEPTH, SEVERE_LOSS = 30, 6, 1e6
 
+# The integral of an integrand from one anchor to each of some limits.
+Method = Callable[[Node, Scaled, Scaled, "Evaluation"], Scaled]
+
+
+def on_mesh(integrand: Node, anchor: Scaled, limits: Scaled, context: Evaluation) -> Scaled:
+    return Nest(integrand, anchor, limits, context).solve()
+
 
 def groups(columns: list[Array]) -> Iterator[np.ndarray]:
     """The indices of the points, for each distinct row of these columns."""
@@ -28,7 +35,7 @@ def groups(columns: list[Array]) -> Iterator[np.ndarray]:
     yield from np.split(order, np.flatnonzero(changes) + 1)
 
 
-def integrate(node: Node, context: Evaluation) -> Scaled:
+def integrate(node: Node, context: Evaluation, method: Method = on_mesh) -> Scaled:
     A = context.A
     limits = [context.plain(limit) for limit in node.args]
     parameters = [context.arguments[slot].mantissa for slot in node.data.slots]
@@ -49,17 +56,21 @@ def integrate(node: Node, context: Evaluation) -> Scaled:
             points = wanted[group]
             fixed = context.fixed(points[0], node.data.slots)
             result.put(
-                points, _between(node.data, lower.take(points), upper.take(points), fixed), A
+                points,
+                _between(node.data, lower.take(points), upper.take(points), fixed, method),
+                A,
             )
     return Scaled(*(part.reshape(shape) for part in result))
 
 
-def _between(f: Node, lower: Scaled, upper: Scaled, context: Evaluation, depth: int = 0) -> Scaled:
+def _between(
+    f: Node, lower: Scaled, upper: Scaled, context: Evaluation, method: Method, depth: int = 0
+) -> Scaled:
     A, first = context.A, slice(1)
     if (lower.mantissa == lower.mantissa[0]).all():
-        return Nest(f, lower.take(first), upper, context).solve()
+        return method(f, lower.take(first), upper, context)
     if (upper.mantissa == upper.mantissa[0]).all():
-        return Nest(f, upper.take(first), lower, context).solve().negated()
+        return method(f, upper.take(first), lower, context).negated()
 
     # From a pivot inside an interval, its two halves add without cancelling.
     count = len(lower.mantissa)
@@ -68,12 +79,14 @@ def _between(f: Node, lower: Scaled, upper: Scaled, context: Evaluation, depth: 
     candidates = np.sort(np.where(A.finite(left), left, np.where(A.finite(right), right, A.zero)))
     pivot = candidates[-1] if candidates[-1] <= right.min() else candidates[count // 2]
     ends = Scaled(*(np.concatenate(parts) for parts in zip(lower, upper, strict=True)))
-    halves = Nest(f, scaled.exact(A.full(1, pivot), A), ends, context).solve()
+    halves = method(f, scaled.exact(A.full(1, pivot), A), ends, context)
     near = halves.take(slice(count))
     result = scaled.add(halves.take(slice(count, None)), near.negated(), A)
     loss = A.log_size(near.mantissa / result.mantissa) + A.floats(near.exponent - result.exponent)
     poor = ~(loss < np.log(MILD_LOSS if depth < MILD_DEPTH else SEVERE_LOSS))
     for side in (poor & (right < pivot), poor & (left > pivot)):
         if side.any():
-            result.put(side, _between(f, lower.take(side), upper.take(side), context, depth + 1), A)
+            result.put(
+                side, _between(f, lower.take(side), upper.take(side), context, method, depth + 1), A
+            )
     return result

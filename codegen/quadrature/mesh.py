@@ -47,6 +47,7 @@ class Mesh:
         self.noisy: set[int] = set()  # and those that rounding has
         finite = [point for point in breakpoints.tolist() if abs(point) != A.inf]
         span = max(finite[-1] - finite[0], abs(finite[0]), abs(finite[-1])) or A.one
+        self.span = span  # the unit of an infinite ray
         # A panel of decimals is dear, and has more nodes: start with fewer.
         near, far = (FINITE_EDGES, TAIL_EDGES) if A.hardware else ((0, 1), SPARSE_TAIL_EDGES)
         rays = []

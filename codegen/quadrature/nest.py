@@ -43,6 +43,7 @@ class Nest:
         self.layout = Layout(integrand, anchor, limits, context)
         self.levels = self.layout.levels
         self.gave_up = self.oscillates = False
+        self.last_tolerance = context.A.log_tolerance  # which a first, quick pass looks ahead to
 
     def solve(self) -> Scaled:
         A, shared = self.context.A, self.context.shared
@@ -64,10 +65,14 @@ class Nest:
                     self.mesh = self.layout.new_mesh()
         shared.exhausted |= self.gave_up
         shared.panels = max(shared.panels, len(self.mesh.panels))
-        if not A.hardware and not self.mesh.graded.all():
-            exponent = A.floats(self.integrands[OUTERMOST].exponent[~self.mesh.graded])
-            shared.exponent_range = max(shared.exponent_range, np.ptp(exponent))
+        if not A.hardware:
+            shared.exponent_range = max(shared.exponent_range, self.exponent_range())
         return values[0] if len(values) == 1 else _confirmed(values[0], values[1], A)
+
+    def exponent_range(self) -> float:
+        """Of the outermost integrand, away from open ends."""
+        exponent = self.integrands[OUTERMOST].exponent[~self.mesh.graded]
+        return float(np.ptp(self.context.A.floats(exponent))) if exponent.size else 0.0
 
     def _refine(self) -> Scaled:
         A = self.rule.A
@@ -153,8 +158,8 @@ class Nest:
             for sweep in self.sweeps[level]:
                 costs = Costs(sweep, weights[level], at_edge if level is OUTERMOST else None, parts)
                 self.costs.append(costs)
-                if self.tolerance > self.context.A.log_tolerance:
-                    costs.look_ahead(self.tolerance / self.context.A.log_tolerance)
+                if self.tolerance > self.last_tolerance:
+                    costs.look_ahead(self.tolerance / self.last_tolerance)
                 rows = sweep.rows
                 if (failing := costs.of_defect > self.tolerance).any():
                     worst = max(worst, costs.of_defect[failing].max())

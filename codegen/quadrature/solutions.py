@@ -8,7 +8,7 @@ import numpy as np
 
 from codegen.graph.nodes import Node
 from codegen.numbers import scaled
-from codegen.numbers.arithmetic import DOUBLES
+from codegen.numbers.arithmetic import DOUBLES, Arithmetic
 from codegen.numbers.scaled import Scaled
 from codegen.quadrature.fundamental import Fundamental, Places
 from codegen.quadrature.limits import groups
@@ -17,7 +17,12 @@ if TYPE_CHECKING:
     from codegen.functions.evaluation import Evaluation
 
 
-def solve(node: Node, context: Evaluation, order: int) -> Scaled:
+def solver_key(node: Node, A: Arithmetic, numbers: list[Any]) -> tuple[Any, ...]:
+    """`numbers` are the ends, the condition, and the parameters in the order of their slots."""
+    return (node.data, A, *numbers)
+
+
+def solve(node: Node, context: Evaluation, order: int, solver: Any = Fundamental) -> Scaled:
     """The node's arguments are two ends, the first one's condition, the unit point and x."""
     A = context.A
     *fixed, x = (context.plain(arg) for arg in node.args)
@@ -45,12 +50,12 @@ def solve(node: Node, context: Evaluation, order: int) -> Scaled:
         points = usable[group]
         first = points[0]
         numbers = [column[first] for column in (start, stop, value, slope, *parameters)]
-        solvers, key = context.shared.solvers, (node.data, A, *numbers)
+        solvers, key = context.shared.solvers, solver_key(node, A, numbers)
         if key not in solvers:
             own = context.subset([first if context.points is None else 0], node.data.slots)
             own.A = A
             ends = Scaled(np.array(numbers[:2], dtype=A.dtype), None, A.full(2, A.zero))
-            solvers[key] = Fundamental(node.data, ends, (value[first], slope[first]), own)
+            solvers[key] = solver(node.data, ends, (value[first], slope[first]), own)
         found, change = solvers[key].at(Places(*(p[points] for p in places)), unit[first], order)
         moved = np.where(slip[points] == 0, A.zero, abs(change.mantissa) * slip[points])
         result.put(points, scaled.add(found, Scaled(0 * moved, change.exponent, moved), A), A)

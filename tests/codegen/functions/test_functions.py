@@ -194,7 +194,7 @@ def test_functions_pickle_and_run_in_threads(double_well):
         (lambda T: sj.lambdify(["x", "b", "x"], T), "twice"),
         (lambda T: sj.lambdify({"x", "b"}, T), "no order"),
         (lambda T: sj.lambdify("x b", T, digits=0), "whole number"),
-        (lambda T: sj.lambdify("x b", T.integral, digits=900), "400 digits"),
+        (lambda T: sj.lambdify("x b", T.integral, digits=1001), "1 to 1000"),
         (lambda T: sj.lambdify("x b", T)(0), "No value is given for b"),
         (lambda T: sj.lambdify("x b", T)(0, 1, 2), "Too many"),
         (lambda T: sj.lambdify("x b", T)([0, 0], [1, 1, 1]), "do not broadcast"),
