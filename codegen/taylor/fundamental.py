@@ -59,7 +59,13 @@ class SeriesFundamental:
         self, equation: Node, ends: Scaled, condition: tuple[Any, Any], context: Evaluation
     ) -> None:
         self.equation, self.ends, self.context, self.A = equation, ends, context, context.A
-        self.way, self.condition, self.constants = equation.data[0], condition, Constants(context)
+        (self.way, is_open, _), self.constants = equation.data, Constants(context)
+        # At an open end u vanishes, or else it has no flux.
+        self.condition = condition
+        if is_open:
+            self.condition = (
+                (self.A.one, self.A.zero) if condition[0] else (self.A.zero, self.A.one)
+            )
         # Half the guard digits, since an integrand expands u anew from values that are read here.
         self.effort = Effort(self.A, (self.A.log_tolerance - self.A.digits * LOG_10) / 2)
         # Balls lose about three times the e-folds of a panel, which the other half must cover.
@@ -95,6 +101,8 @@ class SeriesFundamental:
             raise Unsuited("the equation is singular between its ends")
         sides = [(low, -1), (high - 1, 1)][:: self.way]
         self._is_open = [points.is_open[gap + (side > 0)] for gap, side in sides]
+        if self._is_open[0] and all(self.condition):
+            raise Unsuited("an elastic end is singular")
         self._rays = [points.end_panel(gap, side) for gap, side in sides]
         self._is_regular = [self._is_open[end] and self._has_end_panel(end) for end in (0, 1)]
         regular = {
