@@ -77,6 +77,8 @@ def simpler(e: Any) -> sp.Basic | None:
         at_zero = e.args[1] if len(e.args) > 1 else sp.S.Half
         above, below = sp.Gt(e.args[0], 0, evaluate=False), sp.Lt(e.args[0], 0, evaluate=False)
         return sp.Piecewise((1, above), (0, below), (at_zero, True), evaluate=False)
+    if kind in (sp.Lt, sp.Le, sp.Gt, sp.Ge):
+        return _without_abs(e)
     if kind is sp.ceiling:
         return -sp.floor(-e.args[0], evaluate=False)
     if kind is sp.frac:
@@ -100,6 +102,16 @@ def simpler(e: Any) -> sp.Basic | None:
         )
     if kind is sp.Derivative:
         return _changed(e, _differentiated(e))
+    return None
+
+
+def _without_abs(e: sp.Rel) -> sp.Basic | None:
+    """|u| < c as two conditions, whose roots become breakpoints if u is a line."""
+    below = type(e) if isinstance(e, sp.Lt | sp.Le) else type(e.reversed)
+    if isinstance(e.lts, sp.Abs):
+        return sp.And(*(below(u, e.gts, evaluate=False) for u in (e.lts.args[0], -e.lts.args[0])))
+    if isinstance(e.gts, sp.Abs):
+        return sp.Or(*(below(e.lts, u, evaluate=False) for u in (e.gts.args[0], -e.gts.args[0])))
     return None
 
 

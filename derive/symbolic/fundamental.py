@@ -109,9 +109,9 @@ class FundamentalSolution(OnInterval):
             change -= self * FundamentalSlope(model, own, other, unit, unit) * unit.diff(symbol)
         if symbol not in model.free_symbols | own.free_symbols:
             return change
-        from derive.symbolic.sensitivity import sensitivity
+        from derive.symbolic.sensitivity import of_solution
 
-        through_equation = sensitivity(self, symbol)
+        through_equation = of_solution(self, symbol)
         return None if through_equation is None else change + through_equation
 
     def slope(self) -> sp.Expr:
@@ -155,6 +155,13 @@ class Eigenvalue(OnInterval):
     def _eval_is_positive(self) -> bool:
         return True
 
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr | None:
+        from derive.symbolic.sensitivity import of_eigenvalue
+
+        if symbol in self.args[-1].free_symbols:
+            return None
+        return of_eigenvalue(self, symbol) if symbol in self.free_symbols else sp.S.Zero
+
     def _sympystr(self, printer: sp.StrPrinter) -> str:
         return f"Eigenvalue({printer.doprint(self.args[-1])})"
 
@@ -184,6 +191,12 @@ class Eigenfunction(FundamentalSolution):
         )
         below, above = (kind(model, *sides, unit, x) for sides in ((own, other), (other, own)))
         return sp.Piecewise((below, x < unit), (above, True))
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr | None:
+        if symbol not in sp.Tuple(*self.args[:3]).free_symbols:
+            return super()._eval_derivative(symbol)
+        change = self.glued().diff(symbol)
+        return None if change.has(sp.Derivative) else change
 
     def slope(self) -> sp.Expr:
         return EigenfunctionSlope(*self.args)

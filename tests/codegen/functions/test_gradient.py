@@ -65,6 +65,36 @@ def test_gradient_matches_differences(case):
     assert many[:, 0] == pytest.approx(differences(function, np.array(point)), rel=1e-8)
 
 
+@pytest.mark.parametrize(
+    ("formula", "names", "point"),
+    [
+        (lambda: exit("a*x - x^3", "c", -1, "b").decay_rate(), "a c b", [1, 0.8, 1.5]),
+        (lambda: exit("a*x - x^3", 1, "-inf", "inf").decay_rate(2), "a", [1]),
+        (
+            lambda: exit("sin(x)", 1, sj.Elastic(0, "c"), 2, killing="a*x").decay_rate(),
+            "a c",
+            [1, 2],
+        ),
+        (lambda: exit("a*x - x^3", 1, -1, 2).quasi_stationary_density(), "x a", [0.25, 1]),
+    ],
+    ids=["moving end", "second rate", "killing", "density"],
+)
+def test_spectral_derivatives_are_integrals(formula, names, point):
+    result = formula()
+    assert not result.diff("a").has(sp.Derivative)
+    function = sj.lambdify(names, result)
+    assert function.gradient(*point) == pytest.approx(
+        differences(function, np.array(point)), rel=1e-8
+    )
+
+
+def test_gradient_of_a_transform_on_an_end_that_moves():
+    function = sj.lambdify("x b s", exit("sin(x)", 1, -1, "b").laplace_transform("s"))
+    in_start, in_end, in_rate = function.gradient(1.5, 1.5, 1)
+    assert in_start == pytest.approx(function.gradient(1.5 - 1e-9, 1.5, 1)[0], rel=1e-7)
+    assert in_end == pytest.approx(-in_start, rel=1e-10) and abs(in_rate) < 1e-11
+
+
 def test_the_ladder_has_the_same_derivatives():
     function = sj.lambdify("x a c b s", CASES["transform"][0]())
     exact = function.gradient("0", "1", "0.8", "1", "0.5")
