@@ -19,9 +19,9 @@ def check_calculus(calculus: str) -> None:
         raise InputError(f"Unknown calculus {calculus!r}. Use 'ito' or 'stratonovich'.")
 
 
-def is_list(value: ExprLike) -> bool:
+def is_list(value: object) -> bool:
     """Whether `value` holds several expressions: a list, a tuple, an array or a matrix."""
-    return isinstance(value, list | tuple | sp.Tuple) or bool(getattr(value, "shape", ()))
+    return isinstance(value, list | tuple | range | sp.Tuple) or bool(getattr(value, "shape", ()))
 
 
 def read_coefficient(value: ExprLike, what: str) -> sp.Expr:

@@ -1,36 +1,37 @@
 """The parameters of a symbolic SDE, by likelihood."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
-import sympy as sp
 
-from derive.errors import AccuracyError, AccuracyWarning, InputError, ModelError
+from derive.errors import AccuracyWarning, InputError, ModelError
 from derive.sde import SDE
 from derive.text.display import Summary
-from derive.text.expressions import ExprLike, Values, as_symbol, named_values
-from numeric.inference.denoising import find_filter
-from numeric.inference.kalman import Kalman
+from derive.text.expressions import ExprLike, Values, named_values
+from numeric.inference.maximum import (
+    MAX_PARAMETERS,
+    Found,
+    conventional_signs,
+    increments_of,
+    maximum,
+    require_identifiable,
+    rounded,
+)
 from numeric.inference.outliers import Scaled, odd_trials, outlying_steps
 from numeric.inference.resampling import NORMAL_QUANTILE, Measurement
 from numeric.inference.scoring import Likelihood, Score
 from numeric.inference.starts import starting_points
 from numeric.inference.steps import batches, check_lag, stop_at
+from numeric.inference.through_noise import fit_through_noise
 from numeric.inference.transition import METHODS, Increments, Transition
-from numeric.model.coefficients import Model
 from numeric.recordings.options import choose, finite, option, whole
 from numeric.recordings.paths import Paths, as_paths
 from numeric.recordings.table import Array
 
-MAX_PARAMETERS = 30
-_LEAST_DEVIATION = 0.1  # of a step, to start from, so that it has a size
-_NEGATIVE = 4  # standard errors, from which a negative variance is no chance
 _CLUSTERS = 30  # with this many trials, errors come from the scatter between trials
-_KEPT_STEPS = 5_000_000  # fewer steps than this stay in memory between iterations
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -152,14 +153,20 @@ def fit(
     if all(np.ptp(trial) == 0 for trial in trials):
         raise InputError("The trials are constant. Check the choice of columns.")
     if measurement_noise is not None:
-        return _through_noise(model, trials, measurement_noise, guess, lag, method, remarks)
+        found = fit_through_noise(model, trials, measurement_noise, guess, lag, method)
+    else:
+        found = _fit_directly(model, trials, guess, lag, method)
+    return _reported(model, found._replace(remarks=remarks + found.remarks))
+
+
+def _fit_directly(model: SDE, trials: Paths, guess: Values | None, lag: int, method: str) -> Found:
     euler, linearised = Transition(model, "euler"), Transition(model, "linearised")
-    names, source = euler.names, _source(trials, lag)
+    names, source = euler.names, increments_of(trials, lag)
     guessed = {n: finite(v, f"the guess for {n}") for n, v in named_values(guess, names).items()}
     likelihood = Likelihood(euler if method == "euler" else linearised, source, len(trials))
     starts = starting_points(euler, trials, source(), guessed)
-    values = _conventional_signs(
-        model, _maximum(likelihood, starts, names), next(iter(source())), guessed
+    values = conventional_signs(
+        model, maximum(likelihood, starts, names), next(iter(source())), guessed
     )
     units = likelihood.first_units(values)
     for _ in range(3 if lag > 1 else 1):
@@ -177,80 +184,15 @@ def fit(
     doubts = _about_data(likelihood.transition, values, trials, lag)
     doubts += _doubts(model, values, errors, bias)
     steps = sum(-((1 - len(trial)) // lag) for trial in trials)
-    return _found(model, names, values, score, likelihood(values), steps, remarks, doubts)
+    return Found(names, values, score, likelihood(values), steps, [], doubts)
 
 
-def _through_noise(
-    model: SDE,
-    trials: Paths,
-    name: Any,
-    guess: Values | None,
-    lag: int,
-    method: str,
-    remarks: list[str],
-) -> Fit:
-    """A fit to the smoothed trials starts the search for the filter's own maximum."""
-    if not isinstance(name, str | sp.Symbol):
-        raise InputError("measurement_noise is a name for its deviation. Give one such as 'eps'.")
-    names = [*(symbol.name for symbol in model.parameters), as_symbol(name).name]
-    if names[-1] in (*names[:-1], model.state.name, model.time.name):
-        raise InputError(f"{names[-1]} is in the model. Give the measurement noise another name.")
-    guessed = {n: finite(v, f"the guess for {n}") for n, v in named_values(guess, names).items()}
-    even = (
-        Paths(
-            list(trials),
-            trials.elapsed(0, len(trials[0]) - 1) / (len(trials[0]) - 1),
-            start_times=trials.start_times,
-        )
-        if trials.uneven and len(trials[0]) > 1
-        else trials
-    )
-    smoother = find_filter(even, lag)
-    smooth, euler = smoother.applied(even), Transition(model, "euler")
-    source, deviation = _source(smooth, 1), guessed.pop(names[-1], smoother.deviation)
-    starts = starting_points(euler, smooth, source(), guessed)
-    typical = np.std(np.diff(max(smooth, key=len)))
-    kalman = Kalman(Transition(model, method), trials, smoother.stride, smoother.gain)
-    starts = [
-        np.append(start, max(abs(deviation), _LEAST_DEVIATION * typical) ** 2) for start in starts
-    ]
-    values = _maximum(kalman, starts, names)
-    values[:-1] = _conventional_signs(model, values[:-1], next(iter(source())), guessed)
-    score, height = kalman.score(values, np.abs(starts[0])), kalman(values)
-    require_identifiable(score, names)
-    doubts, error = smoother.remarks(), np.sqrt(score.covariance()[-1, -1])
-    if values[-1] < -_NEGATIVE * error:
-        doubts.append(
-            "The samples are smoother than a diffusion, as after a low-pass filter, so the fitted "
-            f"measurement noise is not real. Leave it out, and raise {option('lag')}."
-        )
-    # From the variance to the deviation, by a secant that stays finite at 0.
-    values[-1] = np.sqrt(max(values[-1], 0))
-    slopes = np.append(np.ones(len(names) - 1), values[-1] + np.sqrt(values[-1] ** 2 + error))
-    outer = np.outer(slopes, slopes)
-    score = Score(score.by_trial * slopes, score.by_step * outer, score.information * outer)
-    if smoother.stride > lag:
-        remarks.append(
-            f"The measurement noise is not white, so one sample in {smoother.stride} was used."
-        )
-    return _found(model, names, values, score, height, kalman.steps, remarks, doubts, 4)
-
-
-def _found(
-    model: SDE,
-    names: list[str],
-    values: Array,
-    score: Score,
-    height: float,
-    steps: int,
-    remarks: list[str],
-    doubts: list[str],
-    stacklevel: int = 3,
-) -> Fit:
+def _reported(model: SDE, found: Found) -> Fit:
+    names, values, score, height, steps, remarks, doubts = found
     covariance, quantile = _covariance(score)
     errors = np.sqrt(np.diag(covariance))
     for doubt in doubts:
-        warnings.warn(doubt, AccuracyWarning, stacklevel=stacklevel)
+        warnings.warn(doubt, AccuracyWarning, stacklevel=3)
     best = {n: rounded(v, e) for n, v, e in zip(names, values, errors, strict=True)}
     stderr = dict(zip(names, errors.tolist(), strict=True))
     halves = {name: quantile * error for name, error in stderr.items()}
@@ -278,72 +220,6 @@ def _free_model(sde: SDE, params: Values | None) -> SDE:
             f"{MAX_PARAMETERS}, as in SDE('a - b*x', 'sigma')."
         )
     return model
-
-
-def _source(trials: Paths, lag: int) -> Callable[[], Iterable[Increments]]:
-    def increments() -> Iterable[Increments]:
-        return (Increments.of(steps, trials) for steps in batches(trials, lag))
-
-    return list(increments()).copy if trials.samples < _KEPT_STEPS * lag else increments
-
-
-def _maximum(likelihood: Likelihood | Kalman, starts: list[Array], names: list[str]) -> Array:
-    start = next((values for values in starts if np.isfinite(likelihood(values))), None)
-    if start is None:
-        raise ModelError(
-            "At every start tried, the model is undefined or has no noise at some sample. Check it "
-            f"over the range of the data, or give {option('guess')}."
-        )
-    values, _, converged = likelihood.maximise(start, 50)
-    if not converged:
-        units = likelihood.first_units(values) if isinstance(likelihood, Likelihood) else 0 * values
-        require_identifiable(likelihood.score(values, units), names)
-        reached = ", ".join(f"{n} = {v:.4g}" for n, v in zip(names, values, strict=True))
-        raise AccuracyError(
-            f"The fit did not converge; it stopped at {reached}. The best value may lie at "
-            f"infinity or at the edge of the model. Give {option('guess')}, or a simpler model."
-        )
-    return values
-
-
-def _conventional_signs(
-    model: SDE, values: Array, steps: Increments, guess: dict[str, float]
-) -> Array:
-    """Where data cannot tell a sign, as of σ, choose that of the guess, or else the positive."""
-    functions = list(map(Model(model, {}).function, (model.drift, model.noise)))
-
-    every = len(steps.level) // 2000 + 1
-
-    def coefficients(values: Array) -> Array:
-        return np.array([f(steps.level[::every], steps.time[::every], *values) for f in functions])
-
-    drift, noise = coefficients(values)
-    wanted = [guess.get(s.name) or (-1 if s.is_negative else 1) for s in model.parameters]
-
-    def is_equivalent(other: Array) -> bool:
-        new_drift, new_noise = coefficients(other)
-        return np.allclose([new_drift, abs(new_noise)], [drift, abs(noise)], rtol=1e-12, atol=0)
-
-    in_noise_only = np.array([not model.drift.has(symbol) for symbol in model.parameters])
-    if np.mean(noise) < 0 and is_equivalent(flipped := np.where(in_noise_only, -values, values)):
-        values = flipped
-    # Signs may also go in pairs, as in a sin(k x).
-    for pair in combinations_with_replacement(np.flatnonzero(values * wanted < 0), 2):
-        other = values.copy()
-        other[[*pair]] = np.copysign(values, wanted)[[*pair]]
-        values = other if is_equivalent(other) else values
-    return values
-
-
-def require_identifiable(score: Score, names: list[str]) -> None:
-    if not np.isfinite(score.information).all():
-        raise AccuracyError("The best fit lies at the edge of the model. Choose another form.")
-    if tangled := [name for name, lost in zip(names, score.undetermined, strict=True) if lost]:
-        raise ModelError(
-            f"The parameters are not identifiable: the data cannot determine {', '.join(tangled)}"
-            f"{' separately' if len(tangled) > 1 else ''}. Fix {tangled[0]} with params= (--set), "
-            f"use fewer parameters, centre a polynomial on the data, or give {option('guess')}."
-        )
 
 
 def _covariance(score: Score) -> tuple[Array, float]:
@@ -382,9 +258,3 @@ def _doubts(model: SDE, values: Array, errors: Array, bias: Array) -> list[str]:
                 "Check the model, or fix that parameter."
             )
     return doubts
-
-
-def rounded(value: float, error: float) -> float:
-    """Without digits far below the error, which would only lengthen derived formulas."""
-    known = np.log10(abs(value) / error) if value and error > 0 else 0
-    return float(f"{value:.{int(np.clip(known + 4, 6, 17))}g}")

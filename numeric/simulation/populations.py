@@ -12,13 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
+from derive.calculus.coefficients import is_list
 from derive.errors import InputError
 from derive.text.expressions import Values, as_float, as_symbol
 from numeric.model.coefficients import compiled
 from numeric.simulation import running
 from numeric.simulation.edges import End
 from numeric.simulation.job import Job
-from numeric.simulation.settings import DEFAULT_PATHS, Settings, is_list
+from numeric.simulation.settings import DEFAULT_PATHS, Settings
 
 MAX_SURVEYS = 1000  # of some 20 ms each
 # Inputs that only set accuracy: the most careful value serves all.

@@ -101,8 +101,3 @@ class Settings:
             progress=progress,
             chunk_size=None if chunk_size is None else whole_number(chunk_size, "chunk_size"),
         )
-
-
-def is_list(value: Any) -> bool:
-    """Whether a value is several values."""
-    return isinstance(value, list | tuple | range) or bool(getattr(value, "shape", ()))

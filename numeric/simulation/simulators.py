@@ -8,6 +8,7 @@ import numpy as np
 import sympy as sp
 
 from codegen.kernel.design import Status
+from derive.calculus.coefficients import is_list
 from derive.core.boundary import SIDES
 from derive.errors import InputError
 from derive.exit import Exit
@@ -15,7 +16,7 @@ from derive.sde import SDE
 from derive.text.expressions import ExprLike, Values, as_expr, as_float
 from numeric.model.parameters import read_parameters
 from numeric.simulation.samples import ExitSample, LastZeroSample, PathSample
-from numeric.simulation.settings import DEFAULT_PATHS, Settings, is_list, whole_number
+from numeric.simulation.settings import DEFAULT_PATHS, Settings, whole_number
 
 _MAX_PLANNED_STEPS = 1e13  # beyond this, rounding spoils the clock
 

@@ -9,10 +9,10 @@ import sympy as sp
 
 from codegen.kernel.design import Kind
 from codegen.kernel.level_observers import MAX_JUMPS
+from derive.calculus.coefficients import is_list
 from derive.errors import InputError
 from derive.text.expressions import as_float
 from numeric.simulation.course import Course
-from numeric.simulation.settings import is_list
 from numeric.threshold.jumps import jumps_near
 
 MAX_LEVELS = 100_000

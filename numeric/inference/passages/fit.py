@@ -22,7 +22,7 @@ from derive.text.expressions import (
     named_values,
     substitute,
 )
-from numeric.inference.fit import MAX_PARAMETERS, require_identifiable, rounded
+from numeric.inference.maximum import MAX_PARAMETERS, require_identifiable, rounded
 from numeric.inference.passages.likelihood import (
     DELAY,
     START,
