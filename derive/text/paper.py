@@ -6,6 +6,7 @@ import re
 import sys
 from collections import Counter
 from collections.abc import Iterable
+from functools import cache
 from itertools import chain, count
 from typing import NamedTuple
 
@@ -17,6 +18,8 @@ from derive.symbolic.substitution import inert
 from derive.text.display import AsText, latex, plain
 
 SHORT = 72  # characters; a formula that fits is shown whole
+LONG = 400  # characters; past this, any part that recurs is worth a name
+MAX_PARTS, LEAST_PART = 24, 4  # named parts, and the operations that make one worth it
 _GROUP_NAMES = ("alpha", "kappa", "rho", "eta", "omega", "zeta")
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 _ASCII = {
@@ -103,6 +106,8 @@ def paragraph(left: sp.Expr, formula: sp.Expr, taken: Iterable[str] = ()) -> Par
         formula = names.of_integrals(formula)
     if max(len(plain(value)) for value, _ in _cases(formula)) > SHORT:
         formula = names.of_groups(formula, left.free_symbols)
+    if max(len(plain(value)) for value, _ in _cases(formula)) > LONG:
+        formula = names.of_recurring(formula, left.free_symbols)
     return Paragraph(left, _cases(formula), names.definitions[::-1])
 
 
@@ -237,6 +242,28 @@ class _Names:
             uses, key=lambda group: (uses[group], len(group), sorted(map(str, group))), default=None
         )
         return formula if best is None or uses[best] < 3 else self._named(formula, sp.Mul(*best))
+
+    def of_recurring(self, formula: sp.Expr, variables: set[sp.Symbol]) -> sp.Expr:
+        """The parts whose names save the most, as in the solution of a model in pieces."""
+        free, size = formula.free_symbols, cache(sp.count_ops)
+        names, texts = list[sp.Expr](), [formula]  # the formula, and the meaning of each name
+        while len(names) < MAX_PARTS:
+            nodes = Counter(node for text in texts for node in sp.preorder_traversal(text))
+            savings = {
+                node: (times - 1) * size(node)
+                for node, times in nodes.items()
+                if times > 1 and isinstance(node, sp.Expr) and size(node) >= LEAST_PART
+                if node.free_symbols <= free and not node.has(sp.Piecewise, sp.Derivative)
+            }
+            if not savings:
+                break
+            part = max(savings, key=savings.__getitem__)
+            letter, own = self._new(*"ABCFGHKA"), sp.ordered(part.free_symbols & variables)
+            name = sp.Function(letter)(*own) if part.free_symbols & variables else sp.Symbol(letter)
+            free = free | name.free_symbols
+            names, texts = [*names, name], [*(text.xreplace({part: name}) for text in texts), part]
+        self.definitions += map(Definition, names[::-1], texts[:0:-1])
+        return texts[0]
 
     def _named(self, formula: sp.Expr, group: sp.Expr) -> sp.Expr:
         name, factors = sp.Symbol(self._new(*_GROUP_NAMES)), set(sp.Mul.make_args(group))

@@ -7,6 +7,7 @@ import pytest
 import sympy as sp
 
 import sojourn as sj
+from derive.text.paper import paragraph
 
 
 def E(drift, noise, lower, upper, **options):
@@ -83,3 +84,16 @@ def test_the_steps_compile(tmp_path):
 def test_the_arguments_of_a_beta_function_are_typeset():
     density = sj.models.wright_fisher(0, "mu", "nu").stationary_density(0, 1)
     assert r"\operatorname{B}\left(2 \mu, 2 \nu\right)" in density.latex()
+
+
+def test_a_long_formula_names_its_recurring_parts_and_stays_equal():
+    model = sj.SDE(1, "Piecewise((2, x < 0), (3, x < 1), (1, True))")
+    result = sj.Exit(model, -2, 3).laplace_transform("s")
+    written = paragraph(result.unknown, result.expr)
+    assert len(written.text()) < len(str(result.expr)) / 2
+    formula = written.cases[0][0]
+    for _ in written.definitions:
+        formula = formula.xreplace({name: meaning for name, meaning, _ in written.definitions})
+    for start in (-1, 0.5, 2):
+        at = {"x": start, "s": 1}
+        assert sj.evaluate(formula, at) == pytest.approx(sj.evaluate(result, at), rel=1e-12)
