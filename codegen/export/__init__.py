@@ -10,9 +10,11 @@ import sympy as sp
 
 from codegen.export.c import C
 from codegen.export.lowering import lowered
-from codegen.export.module import Module
-from codegen.export.printer import Unsupported
+from codegen.export.module import Module, is_transcendental
+from codegen.export.names import MARK
 from codegen.export.python import Python
+from codegen.export.text import Unsupported
+from codegen.export.zeros import factored, with_zeros
 from codegen.functions.formula import Source
 from codegen.graph.nodes import Compiler
 from derive.errors import InputError
@@ -24,11 +26,34 @@ LANGUAGES: dict[str, type[Module]] = {"python": Python, "c": C}
 
 
 def export(args: Any, result: ExprLike, *, language: str = "python", name: str = "f") -> str:
-    """Source text for a Result or expression as the function `name` of `args`.
+    """Source text for a Result or an expression, which runs without Sojourn.
 
-    `language` is "python" (NumPy and SciPy), "c" (C99 and libm) or "latex". The code stands
-    alone, integrals included. It aims at 1e-10, and returns NaN where it cannot trust its value.
+    The code stands alone, integrals included. It estimates its own error, and returns NaN where
+    that is over 1e-10 of the value, or where the assumptions of the Result fail.
 
+    Parameters
+    ----------
+    args : str or sequence of str or Symbol
+        The arguments of the function, in order.
+    result : Result, str or SymPy expression
+        The formula.
+    language : {"python", "c", "latex"}
+        Python needs NumPy and SciPy. C is C99 on libm, and compiles as C++ too.
+    name : str
+        The name of the function.
+
+    Returns
+    -------
+    str
+        The text of a whole file, or for LaTeX of one equation.
+
+    Raises
+    ------
+    InputError
+        If the language has no way to write a part of the formula, or reserves `name`.
+
+    Examples
+    --------
     >>> import sojourn as sj
     >>> T = sj.Exit(sj.SDE(0), 0, 1).mean_time()
     >>> print(sj.export(["x"], T, language="c", name="mean_time"))
@@ -37,6 +62,11 @@ def export(args: Any, result: ExprLike, *, language: str = "python", name: str =
         ...
         return x*(1.0 - x);
     }
+
+    References
+    ----------
+    The methods are Clenshaw and Curtis's quadrature, Levin's collocation, and Gragg, Bulirsch and
+    Stoer's extrapolation, with running error bounds. docs/export.md describes them.
     """
     source = Source.of(result)
     names = source.argument_names(args)
@@ -60,10 +90,14 @@ def export(args: Any, result: ExprLike, *, language: str = "python", name: str =
 def _write(
     module: Module, names: tuple[str, ...], forms: list[sp.Expr], source: Source, title: str
 ) -> str:
-    if not module.is_free(module.function):
-        raise InputError(f"The name {module.function} is taken in that language. Choose another.")
+    if not module.is_free(name := module.function.lstrip(MARK)):
+        raise InputError(f"The name {name} is taken in that language. Choose another.")
     compiler = Compiler(names, lambda e: lowered(e, module.functions))
-    first, *others = map(compiler.compile, forms)
+    module.doubts_ties = not source.is_result
+    stated = [requirement.condition for requirement in source.requirements]
+    first, *others = (compiler.compile(with_zeros(factored(form), stated)) for form in forms)
+    if others and not first.integrates and is_transcendental(first):
+        first = compiler.compile(factored(forms[0]))  # the integral has the zeros
     if others and first.integrates and forms[1].has(FundamentalSolution):
         others = []  # a special function's integral is far quicker than solving its equation
     elif others and first.integrates:

@@ -1,17 +1,19 @@
-"""Source in C99, on the standard library alone."""
+"""Source that is both C99 and C++, on the standard library alone."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
 from typing import ClassVar
 
-from codegen.export.module import SOLUTION_ARGUMENTS, Integral, Module, Solution, wrapped
-from codegen.export.printer import Binding, Place, Text, call
+from codegen.export.module import SOLUTION_ARGUMENTS, Body, Integral, Module, Solution
+from codegen.export.names import MARK, unmarked, words
+from codegen.export.printer import Place
+from codegen.export.tables import rule_tables
+from codegen.export.text import Binding, Text, Unsupported, call, wrapped
 
 _IN_LIBM = """
-    exp log sqrt sign floor sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh expm1 log1p
-    erf erfc
+    exp log sqrt floor sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh expm1 log1p erf
+    erfc pow atan2
 """
 _KEYWORDS = """
     asm auto bool break case char const continue default do double else enum extern false float for
@@ -28,48 +30,67 @@ _DECLARED = """
     remainder remquo rint round scalb scalbn select significand size_t srand strtod strtol system
     trunc y0 y1 yn
 """
-_INTEGRAND = "double y, point at, const wide *inner, const wide *given"
-_COEFFICIENTS = "double y, point at, const double *given, double *own_pull, double *own_sink"
+_CPP_KEYWORDS = """
+    and and_eq bitand bitor catch char8_t char16_t char32_t class co_await co_return co_yield compl
+    concept const_cast consteval constinit contract_assert decltype delete dynamic_cast explicit
+    export friend mutable namespace new noexcept not not_eq operator or or_eq private protected
+    public reinterpret_cast requires static_cast std template this throw try typeid typename using
+    virtual wchar_t xor xor_eq
+"""
+_LOCALS = re.compile(r"watched|shared_\d+|numbers")
+_INTEGRAND = "point at, const wide *inner, const wide *given, double *watched"
+_COEFFICIENTS = "point at, const wide *given, wide *own_pull, wide *own_sink"
 _HEADER = """\
-/* Written by Sojourn; the function is at the end. NaN means that the arguments are out of
-   bounds, or that the value could not be trusted in doubles. Link with -lm. */
+/* Written by Sojourn; the function is at the end. NaN means that the arguments are out of bounds,
+   or that the value may be off by more than 1e-10. Link with -lm, and do not use -ffast-math. */
 #include <math.h>"""
+MAX_SERIES_PARAMETERS = 8  # on each side, as in the runtime
 
 
 class C(Module):
-    runtime_file = "runtime.c"
+    suffix = ".c"
+    preamble = re.compile(r".*\n+")
     definition = re.compile(
-        r"^static \w+ (\w+)\(|^(?:typedef .*)?\} (\w+);|^enum \{ (\w+)", re.MULTILINE
+        r"^static (?:inline |const )?\w+ \*?(\w+)|^(?:typedef .*)?\} (\w+);|\b([A-Z][A-Z_]+) = ",
+        re.MULTILINE,
     )
-    keywords = frozenset(_KEYWORDS.split())
     infinity, nan = "INFINITY", "NAN"
     functions: ClassVar[dict[str, str]] = {
-        **{name: f"{name}({{}})" for name in _IN_LIBM.split()},
-        "abs": "fabs({})",
-        "pow": "pow({}, {})",
-        "atan2": "atan2({}, {})",
-        "gamma": "tgamma({})",
-        "loggamma": "lgamma({})",
+        **{name: name for name in _IN_LIBM.split()},
+        "abs": "fabs",
+        "gamma": "tgamma",
+        "loggamma": "lgamma",
     }
+    reserved = frozenset([*_KEYWORDS.split(), *functions.values()])
+    escapes = frozenset(_CPP_KEYWORDS.split())
+    _most_watched = 1
 
     def is_free(self, name: str) -> bool:
-        taken = {*_DECLARED.split(), *re.findall(r"\w+", " ".join(self.functions.values()))}
+        taken = {*_DECLARED.split(), *self.functions.values()}
         declared = name in taken or (name[-1] in "fl" and name[:-1] in taken)
-        macro = re.fullmatch(r"NAN|INFINITY|NULL|CAPACITY|(M|FP|HUGE|MAX|RAND|EXIT|MATH)_\w+", name)
+        macro = re.fullmatch(r"NAN|INFINITY|NULL|(M|FP|HUGE|MAX|RAND|EXIT|MATH)_\w+", name)
         return super().is_free(name) and not (declared or macro)
+
+    def blocks(self) -> list[str]:
+        return [
+            *rule_tables(),
+            f"enum {{ MAX_WATCHED = {self._most_watched} }};",
+            *super().blocks(),
+        ]
 
     def whole(self, number: int) -> str:
         return f"{number}.0"
 
-    def raised(self, base: Text, exponent: Text) -> Text:
-        return call("pow", base, exponent)
+    def raised(self, base: Text, exponent: int) -> Text:
+        return call("pow", base, Text(str(exponent)))
 
-    def array(self, items: Iterable[Text]) -> str:
-        codes = [item.code for item in items]
-        return f"{len(codes)}, (double[]){{{', '.join(codes) or '0'}}}"
-
-    def checked_sum(self, loss: float, terms: list[Text]) -> Text:
-        return Text(f"checked_sum({loss:.0f}, {self.array(terms)})")
+    def series_parameters(self, items: list[Text]) -> Text:
+        if len(items) > MAX_SERIES_PARAMETERS:
+            raise Unsupported("Cannot export a series with so many parameters. Export to Python.")
+        result = call("no_parameters")
+        for item in items:
+            result = call("followed_by", result, item)
+        return result
 
     def logic(self, op: str, parts: list[Text]) -> Text:
         if op == "not":
@@ -77,71 +98,60 @@ class C(Module):
         joint = " && " if op == "and" else " || "
         return Text(joint.join(part.within(Binding.ATOM) for part in parts), Binding.CONDITION)
 
-    def choice(self, condition: Text, yes: Text, no: Text, place: Place) -> Text:
-        return Text(f"({condition.code} ? {yes.code} : {no.code})", is_wide=yes.is_wide)
+    def choice(self, condition: Text, yes: Text, no: Text, place: Place, wide: bool) -> Text:
+        return Text(f"({condition.code} ? {yes.code} : {no.code})")
+
+    def applied(self, name: str, arguments: list[Text]) -> Text:
+        return call("applied", Text(self.functions[name]), *arguments)
 
     def invoke(self, name: str, arguments: list[Text], place: Place) -> Text:
-        return call(name, *arguments, wide=True)
+        return call(name, *arguments)
 
     def write_integral(self, integral: Integral) -> str:
-        lines, given = [], [*integral.parameters, *integral.known]
+        functions, given = [], [*integral.parameters, *integral.known]
         for level in integral.levels:
-            words = self._words(level.integrand)
-            lines.append(f"static wide {level.name}({_INTEGRAND}) {{")
-            for i, name in enumerate(given):
-                if name in words:
-                    kind, part = ("wide", "") if name in integral.known else ("double", ".m")
-                    lines.append(f"    const {kind} {name} = given[{i}]{part};")
-                    words.add("given")
-            lines += _unused(["y", "at", "inner", "given"], words)
-            lines += [wrapped(f"return {level.integrand};", 4), "}", ""]
-        lines.append(
-            f"static wide {integral.name}({_doubles(['lower', 'upper', *integral.parameters])}) {{"
-        )
-        lines += [
-            wrapped(f"const wide {name} = {text};", 4) for name, text in integral.known.items()
+            value, *watched = level.body.values
+            self._most_watched = max(self._most_watched, len(watched))
+            ending = [f"watched[{i}] = flat({text}).m;" for i, text in enumerate(watched)]
+            ending.append(f"return {value};")
+            head = f"static wide {level.name}({_INTEGRAND})"
+            functions.append(_at_a_point(head, given, level.body, ending))
+        levels = [
+            f'{{{level.start}, {level.name}, {level.needs}, "{level.watches}"}}'
+            for level in integral.levels
         ]
-        values = [*(f"{{{name}, 0}}" for name in integral.parameters), *integral.known]
-        levels = ", ".join(f"{{{level.start}, {level.name}}}" for level in integral.levels)
-        if values:
-            lines.append(wrapped(f"const wide given[] = {{{', '.join(values)}}};", 4))
-        lines.append(wrapped(f"const level levels[] = {{{levels}}};", 4))
-        arguments = f"{self.array(integral.roots)}, {len(integral.levels)}, levels"
-        lines.append(
-            wrapped(f"return integrate(upper, {arguments}, {'given' if values else 'NULL'});", 4)
-        )
-        return "\n".join([*lines, "}"])
+        counts = f"{len(integral.roots)}, roots, {len(levels)}, levels"
+        statements = [
+            *_setting(integral),
+            _array("level levels", levels),
+            f"return integrate(upper, {counts}, {'given' if given else 'NULL'});",
+        ]
+        arguments = _typed("wide", ["lower", "upper", *integral.parameters])
+        head = f"static wide {integral.name}({arguments})"
+        return "\n\n".join([*functions, _function(head, statements)])
 
     def write_solution(self, solution: Solution) -> str:
-        model, words = (
-            f"equation_{solution.name[9:]}",
-            self._words(f"{solution.pull} {solution.sink}"),
+        model, given = f"equation_{solution.name[9:]}", [*solution.parameters, *solution.known]
+        pull, sink = solution.body.values
+        ending = [f"*own_pull = {pull};", f"*own_sink = {sink};"]
+        equation = _at_a_point(
+            f"static void {model}({_COEFFICIENTS})", given, solution.body, ending
         )
-        given = [
-            f"    const double {name} = given[{i}];"
-            for i, name in enumerate(solution.parameters)
-            if name in words
+        settings = f"{solution.order}, {solution.is_open}"
+        fields = f"{model}, {'given' if given else 'NULL'}, {len(solution.roots)}, roots"
+        statements = [
+            *_setting(solution),
+            _array("wide numbers", SOLUTION_ARGUMENTS),
+            f"const second_order own_model = {{{fields}}};",
+            f"return fundamental_solution(&own_model, {settings}, numbers);",
         ]
-        values = self.array(map(Text, solution.parameters)).partition(", ")[2]
-        own, settings = ", ".join(SOLUTION_ARGUMENTS), f"{solution.order}, {solution.is_open}"
-        arguments = _doubles([*SOLUTION_ARGUMENTS, *solution.parameters])
-        roots = self.array(solution.roots)
-        lines = [
-            f"static void {model}({_COEFFICIENTS}) {{",
-            *given,
-            *_unused(["y", "at"] + ["given"] * (not given), words),
-            wrapped(f"*own_pull = {solution.pull};", 4),
-            wrapped(f"*own_sink = {solution.sink};", 4),
-            "}\n",
-            f"static wide {solution.name}({arguments}) {{",
-            wrapped(f"const second_order own_model = {{{model}, {values}, {roots}}};", 4),
-            wrapped(f"return fundamental_solution(&own_model, {settings}, {own});", 4),
-        ]
-        return "\n".join([*lines, "}"])
+        arguments = _typed("wide", [*SOLUTION_ARGUMENTS, *solution.parameters])
+        return f"{equation}\n\n{_function(f'static wide {solution.name}({arguments})', statements)}"
 
-    def write_part(self, name: str, parameters: list[str], body: Text) -> str:
-        statement = wrapped(f"return {body.code};", 4)
-        return f"static wide {name}({_doubles(parameters)}) {{\n{statement}\n}}"
+    def write_part(self, name: str, parameters: list[str], body: Body) -> str:
+        statements = [*_constants(body.shared), f"return {body.values[0]};"]
+        head = f"static wide {name}({_typed('wide', parameters)})"
+        return _function(head, _unused(parameters, statements) + statements)
 
     def assemble(
         self, title: str, valid: Text | None, closed: Text | None, slow: Text | None
@@ -150,17 +160,51 @@ class C(Module):
         if closed and slow:
             body += [f"const double result = {closed.code};", "if (!isnan(result)) return result;"]
         body.append(f"return {(slow or closed or Text(self.nan)).code};")
-        lines = [f"/* {title} */", f"double {self.function}({_doubles([*self.names])}) {{"]
-        lines += _unused([*self.names], self._words(" ".join(body)))
-        code = [*self.parts, "\n".join([*lines, *(wrapped(line, 4) for line in body), "}"])]
+        head = f"double {self.function}({_typed('double', self.names)})"
+        linkage = ["#ifdef __cplusplus", 'extern "C"', "#endif"]
+        if self.function.lstrip(MARK) in self.escapes:  # C can have this name, and C++ cannot
+            linkage.insert(1, f"#define {self.function} {self.function}_")
+        function = _function(head, _unused(self.names, body) + body)
+        code = [*self.parts, "\n".join([f"/* {title} */", *linkage, function])]
+        blocks = self.runtime("\n".join(code))
         header = _HEADER + "\n#include <stdlib.h>" * bool(self.parts)
-        return "\n\n".join([header, *self.runtime("\n".join(code)), *code]) + "\n"
+        ours = {name for block in blocks for name in self.defined_in(block)}
+        ours |= {word for word in words("\n".join(code)) if _LOCALS.fullmatch(word)}
+        return unmarked("\n\n".join([header, *blocks, *code]) + "\n", ours)
 
 
-def _doubles(names: list[str]) -> str:
-    return ", ".join(f"double {name}" for name in names) or "void"
+def _function(head: str, statements: list[str]) -> str:
+    return "\n".join([wrapped(f"{head} {{", 0), *(wrapped(line, 4) for line in statements), "}"])
 
 
-def _unused(names: list[str], words: set[str]) -> list[str]:
-    casts = [f"(void){name};" for name in names if name not in words]
-    return ["    " + " ".join(casts)] if casts else []
+def _at_a_point(head: str, given: list[str], body: Body, ending: list[str]) -> str:
+    """A function of the place `at`, which takes what else it needs from the array `given`."""
+    statements = _constants(body.shared) + ending
+    inputs = {"y": "position(at)", **{name: f"given[{i}]" for i, name in enumerate(given)}}
+    used = words(" ".join(statements))
+    statements[:0] = _constants({name: text for name, text in inputs.items() if name in used})
+    return _function(head, _unused(re.findall(r"(\w+)[,)]", head), statements) + statements)
+
+
+def _setting(problem: Integral | Solution) -> list[str]:
+    given = [*problem.parameters, *problem.known]
+    arrays = [_array("wide given", given)] * bool(given) + [_array("wide roots", problem.roots)]
+    return _constants(problem.known) + arrays
+
+
+def _constants(texts: dict[str, str]) -> list[str]:
+    return [f"const wide {name} = {text};" for name, text in texts.items()]
+
+
+def _array(declaration: str, items: list[str]) -> str:
+    return f"const {declaration}[] = {{{', '.join(items)}}};"
+
+
+def _typed(kind: str, names: list[str]) -> str:
+    return ", ".join(f"{kind} {name}" for name in names) or "void"
+
+
+def _unused(names: list[str], statements: list[str]) -> list[str]:
+    used = words(" ".join(statements))
+    casts = [f"(void){name};" for name in names if name not in used]
+    return [" ".join(casts)] if casts else []

@@ -1,302 +1,275 @@
-"""Nodes of a graph as expressions in Python or C."""
+"""Nodes of a graph as expressions in Python or C: in plain doubles, or carrying their error."""
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
-from enum import IntEnum
+from collections.abc import Sequence
+from functools import reduce
 from typing import ClassVar, NamedTuple
 
 import sympy as sp
 
-from codegen.graph.nodes import Node, walk
-from codegen.numbers.arithmetic import DOUBLES
-from derive.errors import InputError
+from codegen.export import rounding
+from codegen.export.names import MARK
+from codegen.export.text import Binding, Text, Unsupported, call, negative, product, total
+from codegen.graph.nodes import Node
 
-
-class Binding(IntEnum):
-    """How tightly a piece of text holds together."""
-
-    CONDITION = 0
-    SUM = 1
-    PRODUCT = 2
-    POWER = 3
-    ATOM = 4
-
-
-class Text(NamedTuple):
-    code: str
-    binding: Binding = Binding.ATOM
-    is_wide: bool = False  # a mantissa and an exponent, rather than a double
-
-    def within(self, binding: Binding) -> str:
-        return self.code if self.binding >= binding else f"({self.code})"
-
-    @property
-    def plain(self) -> Text:
-        return Text(f"value_of({self.code})") if self.is_wide else self
-
-    @property
-    def wide(self) -> Text:
-        return self if self.is_wide else Text(f"wide_of({self.code})", is_wide=True)
+_NOT_EXPORTED = {
+    "sympy": "a sum or a complex number",
+    "series": "a series",
+    "slope": "a derivative that is taken by differences",
+    "eigenvalue": "a numerical eigenvalue",
+    "vast": "a number beyond doubles",
+    "registered": "this function of time",
+    "transient": "this function of time",
+}
+# Functions that the runtime bounds by a formula of their own.
+_BOUNDED = ("expm1", "sin", "cos", "tanh", "cosh", "sinh", "atan2")
 
 
 class Place(NamedTuple):
     """Where an expression stands."""
 
-    known: dict[Node, str]  # integrals that have a name here
-    wide: bool = False  # whether exponentials are kept apart, as they are around integrals
+    known: dict[Node, str]  # nodes that have a name here
+    bare: bool = False  # whether arguments are doubles, as in the exported function itself
     arrays: bool = False  # whether values are arrays, in Python
-    loss: float = 0  # the cancellation at which a sum gives up; 0 if it never does
-
-
-class Unsupported(InputError):
-    """A function that the language lacks."""
-
-
-def call(name: str, *arguments: Text, wide: bool = False) -> Text:
-    return Text(f"{name}({', '.join(argument.code for argument in arguments)})", is_wide=wide)
 
 
 class Printer(ABC):
-    functions: ClassVar[dict[str, str]]  # templates, by the graph's name for the function
+    functions: ClassVar[dict[str, str]]  # by the graph's name for the function
     infinity: ClassVar[str]
     nan: ClassVar[str]
 
     def __init__(self, names: Sequence[str]) -> None:
-        self.names = names
-
-    def name(self, slot: int) -> str:
-        return self.names[slot] if slot < len(self.names) else f"outer_{slot - len(self.names) + 1}"
-
-    def text(self, node: Node, place: Place) -> Text:
-        if node in place.known:
-            return Text(place.known[node], is_wide=True)
-        if node.op in (
-            "sympy",
-            "registered",
-            "slope",
-            "vast",
-            "eigenvalue",
-            "transient",
-            "series",
-        ):
-            what = {
-                "sympy": "a sum or a complex number",
-                "series": "a series",
-                "slope": "a derivative that is taken by differences",
-                "eigenvalue": "a numerical eigenvalue",
-                "vast": "a number beyond doubles",
-            }
-            if node.op == "registered" and hasattr(node.data[0], "why_not_exported"):
-                raise Unsupported(node.data[0].why_not_exported)
-            raise Unsupported(
-                f"Cannot export {what.get(node.op, 'this function of time')}. Use lambdify instead."
-            )
-        return getattr(self, f"_{node.op}")(node, place)
-
-    def plain(self, node: Node, place: Place) -> Text:
-        return self.text(node, place._replace(wide=node.integrates, loss=0)).plain
+        self.names = [MARK + name for name in names]
+        # Whether a condition that rounding leaves open makes the value NaN. The cases of a Result
+        # meet where they change over, so there either will do.
+        self.doubts_ties = False
 
     @abstractmethod
     def whole(self, number: int) -> str: ...
     @abstractmethod
-    def raised(self, base: Text, exponent: Text) -> Text: ...
+    def raised(self, base: Text, exponent: int) -> Text: ...
     @abstractmethod
-    def array(self, items: Iterable[Text]) -> str: ...
-    @abstractmethod
-    def checked_sum(self, loss: float, terms: list[Text]) -> Text: ...
+    def series_parameters(self, items: list[Text]) -> Text: ...
     @abstractmethod
     def logic(self, op: str, parts: list[Text]) -> Text: ...
     @abstractmethod
-    def choice(self, condition: Text, yes: Text, no: Text, place: Place) -> Text: ...
+    def choice(self, condition: Text, yes: Text, no: Text, place: Place, wide: bool) -> Text: ...
     @abstractmethod
-    def _integral(self, node: Node, place: Place) -> Text: ...
+    def applied(self, name: str, arguments: list[Text]) -> Text: ...
     @abstractmethod
-    def _bind(self, node: Node, place: Place) -> Text: ...
+    def whole_branch(self, node: Node, place: Place) -> Text: ...
 
-    def _apply(self, name: str, *arguments: Text) -> Text:
-        if name not in self.functions:
-            raise Unsupported(f"Cannot export the function {name}. Use lambdify instead.")
-        return Text(self.functions[name].format(*(argument.code for argument in arguments)))
+    def name(self, slot: int) -> str:
+        return self.names[slot] if slot < len(self.names) else f"outer_{slot - len(self.names) + 1}"
 
-    def _number(self, number: sp.Expr) -> Text:
+    def number(self, number: sp.Expr) -> Text:
         if number.is_extended_negative:
-            return _negative(self._number(-number))
+            return negative(self.number(-number))
         if number.is_Rational and max(number.p, number.q) < 10**15:
             if number.q == 1:
                 return Text(self.whole(number.p))
             return Text(f"{self.whole(number.p)}/{number.q}", Binding.PRODUCT)
-        if number == sp.oo:
-            return Text(self.infinity)
-        with DOUBLES.active():
-            value = float(DOUBLES.constant(number)[0])
-        return Text(repr(value) if value == value else self.nan)
+        value = rounding.double(number)
+        return Text({"inf": self.infinity, "nan": self.nan}.get(repr(value), repr(value)))
+
+    def plain(self, node: Node) -> Text:
+        """A formula that has a `safe_range`, in doubles."""
+        if node.is_leaf:
+            return self.number(node.data) if node.op == "constant" else Text(self.name(node.data))
+        if node.op == "add":
+            return total([self.plain(arg) for arg in node.args])
+        if node.op in ("multiply", "whole_power"):
+            above, below = list[Text](), list[Text]()
+            for factor in node.args if node.op == "multiply" else [node]:
+                base, k = (
+                    (factor.args[0], factor.data) if factor.op == "whole_power" else (factor, 1)
+                )
+                text = self.plain(base) if abs(k) == 1 else self.raised(self.plain(base), abs(k))
+                (above if k > 0 else below).append(text)
+            return above[0] if len(above) == 1 and not below else product(above, below)
+        name = node.data[0] if node.op == "function" else "sqrt" if node.op == "power" else node.op
+        return call(self.functions[name], self.plain(node.args[0]))
+
+    def text(self, node: Node, place: Place) -> Text:
+        """A node as a number with an error, or as a condition."""
+        if node in place.known:
+            return Text(place.known[node])
+        if node.op == "registered" and hasattr(node.data[0], "why_not_exported"):
+            raise Unsupported(node.data[0].why_not_exported)
+        if node.op in _NOT_EXPORTED or not hasattr(self, f"_{node.op}"):
+            what = _NOT_EXPORTED.get(node.op, "this formula")
+            raise Unsupported(f"Cannot export {what}. Use lambdify instead.")
+        return getattr(self, f"_{node.op}")(node, place)
+
+    def _all(self, nodes: Sequence[Node], place: Place) -> list[Text]:
+        return [self.text(node, place) for node in nodes]
 
     def _constant(self, node: Node, place: Place) -> Text:
-        return self._number(node.data)
+        return call("exact" if rounding.is_double(node.data) else "rounded", self.number(node.data))
 
     def _argument(self, node: Node, place: Place) -> Text:
-        return Text(self.name(node.data))
+        name = Text(self.name(node.data))
+        return call("exact", name) if place.bare else name
 
     def _variable(self, node: Node, place: Place) -> Text:
         return Text("y")
 
     def _line(self, node: Node, place: Place) -> Text:
-        _, _, slope, root = (self.plain(arg, place) for arg in node.args)
-        line = _product([slope, call("distance", Text("at"), root)], [])
-        if node.args[2].op == "constant":
+        _, constant, slope, root = node.args
+        line = self._times(slope, call("distance", Text("at"), self.text(root, place)), place)
+        if slope.op == "constant":
             return line
-        flat = Text(f"{slope.within(Binding.SUM)} == 0", Binding.CONDITION)
-        return self.choice(flat, self.plain(node.args[1], place), line, place)
+        level = Text(f"{self.text(slope, place).code}.m == 0", Binding.CONDITION)
+        rest = call("plus", self.text(constant, place), self._times(slope, Text("y"), place))
+        return self.choice(level, rest, line, place, True)
 
     def _polynomial(self, node: Node, place: Place) -> Text:
-        terms = [
-            _product([self.plain(c, place), *([self._small_power(Text("y"), k)] if k else [])], [])
-            for k, c in enumerate(node.args[1:])
-            if not (c.op == "constant" and c.data == 0)
-        ]
-        return _sum(terms)
+        """By Horner's rule."""
+        y, *lower, leading = node.args
+        result = self._times(leading, self.text(y, place), place)
+        for k, coefficient in reversed(list(enumerate(lower))):
+            if not is_zero(coefficient):
+                result = call("plus", result, self.text(coefficient, place))
+            if k:
+                result = call("times", result, Text("y"))
+        return result
 
-    def _small_power(self, base: Text, k: int) -> Text:
-        return base if k == 1 else self.raised(base, Text(str(k)))
+    def _times(self, factor: Node, other: Text, place: Place) -> Text:
+        if not rounding.is_power_of_two(factor):
+            return call("times", self.text(factor, place), other)
+        if abs(factor.data) == 1:
+            return other if factor.data == 1 else call("negated", other)
+        return call("scaled", self.number(factor.data), other)
 
     def _add(self, node: Node, place: Place) -> Text:
-        terms = [self.text(arg, place) for arg in node.args]
-        if any(term.is_wide for term in terms):
-            plain = [term for term in terms if not term.is_wide]
-            parts = ([_sum(plain)] if plain else []) + [t for t in terms if t.is_wide]
-            if not place.loss:
-                return _fold("plus", parts)
-            return _fold("checked_plus", parts, Text(f"{place.loss:.0f}"))
-        if place.loss and is_transcendental(node):
-            return self.checked_sum(place.loss, terms)
-        return _sum(terms)
+        def joined(first: Text, term: Text) -> Text:
+            if term.code.startswith("negated("):
+                return call("minus", first, Text(term.code.removeprefix("negated(")[:-1]))
+            return call("plus", first, term)
+
+        return reduce(joined, self._all(node.args, place))
 
     def _multiply(self, node: Node, place: Place) -> Text:
-        above, below, wide = [], [], []
-        for arg in node.args:
-            if (factor := self.text(arg, place)).is_wide:
-                wide.append(factor)
-            elif arg.op == "whole_power" and arg.data < 0:
-                below.append(self._small_power(self.text(arg.args[0], place), -arg.data))
-            else:
-                above.append(factor)
-        plain = [_product(above, below)] if above or below else []
-        return _fold("times", plain + wide) if wide else plain[0]
+        """Running integrals come last, so that each meets the whole of its weight."""
+        running: list[Node] = []
+        for arg in filter(_is_running, node.args):
+            running += [*arg.args] * arg.data if arg.op == "whole_power" and arg.data > 0 else [arg]
+        rest = [arg for arg in node.args if not _is_running(arg)]
+        below = [a for a in rest if a.op == "whole_power" and a.data < 0 and a not in place.known]
+        above = [arg for arg in rest if arg not in below]
+        if not above:
+            result = self.text(running.pop(), place) if running else Text("exact(1)")
+        else:
+            result = self.text(above.pop(), place)
+        for factor in reversed(above):
+            result = self._times(factor, result, place)
+        for divisor in below:
+            result = call("over", result, self._power_of(divisor, place))
+        for factor in running:
+            result = call("weighted", self.text(factor, place), result)
+        return result
+
+    def _power_of(self, node: Node, place: Place) -> Text:
+        base, k = self.text(node.args[0], place), abs(node.data)
+        if k <= 2:
+            return base if k == 1 else call("squared", base)
+        return call("raised", base, Text(str(k)))
 
     def _whole_power(self, node: Node, place: Place) -> Text:
-        base = self.text(node.args[0], place)
-        if base.is_wide:
-            return call("wide_pow", base, Text(str(node.data)), wide=True)
-        power = self._small_power(base, abs(node.data))
-        return power if node.data > 0 else _product([], [power])
+        power = self._power_of(node, place)
+        return power if node.data > 0 else call("over", Text("exact(1)"), power)
 
     def _power(self, node: Node, place: Place) -> Text:
-        base, p = self.text(node.args[0], place), node.args[1]
-        small = p.op == "constant" and abs(p.data) <= 8
-        if base.is_wide or (place.wide and not small):
-            return call("wide_pow", base.wide, self.plain(p, place), wide=True)
-        if small and p.data == sp.S.Half:
-            return self._apply("sqrt", base)
-        return self._apply("pow", base, self.plain(p, place))
+        base, power = node.args
+        if power.op == "constant" and abs(power.data) == sp.S.Half:
+            root = call("wide_sqrt", self.text(base, place))
+            return root if power.data > 0 else call("over", Text("exact(1)"), root)
+        return call("wide_pow", *self._all(node.args, place))
 
     def _exp(self, node: Node, place: Place) -> Text:
-        exponent = self.plain(node.args[0], place)
-        return call("wide_exp", exponent, wide=True) if place.wide else self._apply("exp", exponent)
+        return call(f"wide_{node.op}", self.text(node.args[0], place))
 
-    def _log(self, node: Node, place: Place) -> Text:
-        operand = self.text(node.args[0], place)
-        return call("wide_log", operand) if operand.is_wide else self._apply("log", operand)
-
-    def _abs(self, node: Node, place: Place) -> Text:
-        operand = self.text(node.args[0], place)
-        return (
-            call("wide_abs", operand, wide=True) if operand.is_wide else self._apply("abs", operand)
-        )
-
-    def _sign(self, node: Node, place: Place) -> Text:
-        return self._apply(node.op, self.plain(node.args[0], place))
-
-    _floor = _sign
+    _log = _abs = _sign = _floor = _exp
 
     def _function(self, node: Node, place: Place) -> Text:
-        name, arguments = node.data[0], [self.plain(arg, place) for arg in node.args]
-        if name == "expm1" and place.wide:
-            return call("wide_expm1", *arguments, wide=True)
+        name, arguments = node.data[0], self._all(node.args, place)
         if name == "hyper":
             above, below = arguments[: node.data[1]], arguments[node.data[1] : -1]
             return call(
-                "hypergeometric", Text(self.array(above)), Text(self.array(below)), arguments[-1]
+                "hypergeometric", *map(self.series_parameters, (above, below)), arguments[-1]
             )
-        return self._apply(name, *arguments)
+        if name in _BOUNDED:
+            return call(f"wide_{name}", *arguments)
+        if name not in self.functions:
+            raise Unsupported(f"Cannot export the function {name}. Use lambdify instead.")
+        return self.applied(name, arguments)
 
     def _oscillates(self, node: Node, place: Place) -> Text:
-        return Text(self.nan)  # only the solver can tell, so a negative rate gets no value
+        return self.no_value  # only the solver can tell, so a negative rate gets no value
+
+    @property
+    def no_value(self) -> Text:
+        return call("exact", Text(self.nan))
 
     def _truth(self, node: Node, place: Place) -> Text:
         return Text("0 == 0" if node.data else "0 != 0", Binding.CONDITION)
 
     def _compare(self, node: Node, place: Place) -> Text:
-        left, right = (self.plain(arg, place).within(Binding.SUM) for arg in node.args)
-        return Text(f"{left} {node.data} {right}", Binding.CONDITION)
+        def side(part: Node, other: Node) -> str:
+            is_safe = part.op != "exp" and rounding.safe_range(part) == math.inf  # exp underflows
+            if part.op == "constant" or (place.bare and is_safe):
+                return self.plain(part).within(Binding.SUM)
+            text = self.text(part, place)
+            return f"{(text if part.is_leaf or is_zero(other) else call('flat', text)).code}.m"
+
+        left, right = node.args
+        return Text(f"{side(left, right)} {node.data} {side(right, left)}", Binding.CONDITION)
 
     def _and(self, node: Node, place: Place) -> Text:
-        return self.logic(node.op, [self.text(arg, place) for arg in node.args])
+        return self.logic(node.op, self._all(node.args, place))
 
     _or = _not = _and
 
-    def _piecewise(self, node: Node, place: Place) -> Text:
-        return self.branches(node, [self.text(value, place) for value in node.args[::2]], place)
+    def _ties(self, condition: Node, place: Place) -> list[Text]:
+        """Tests of whether rounding leaves `condition` open."""
+        if condition.op != "compare":
+            return [tie for part in condition.args for tie in self._ties(part, place)]
+        if condition.data in ("==", "!="):
+            return []  # a special case continues the general one
+        if all(part.is_leaf or part.op in ("line", "variable") for part in condition.args):
+            return []  # these are exact, or change at a breakpoint
+        if not (condition.varies or self.doubts_ties):
+            return []
+        return [call("unsure", call("minus", *self._all(condition.args, place)))]
 
-    def branches(self, node: Node, values: list[Text], place: Place) -> Text:
+    def _piecewise(self, node: Node, place: Place) -> Text:
+        values = [self.whole_branch(value, place) for value in node.args[::2]]
+        return self.branches(node, values, place, True)
+
+    def branches(self, node: Node, values: list[Text], place: Place, wide: bool) -> Text:
         """A Piecewise node, with these texts for its values."""
-        result = Text(self.nan)
+        result = nothing = self.no_value if wide else Text(self.nan)
         for value, condition in reversed(list(zip(values, node.args[1::2], strict=True))):
             if condition.op == "truth" and condition.data:
                 result = value
-            else:
-                pair = (
-                    (value.wide, result.wide)
-                    if value.is_wide or result.is_wide
-                    else (value, result)
-                )
-                result = self.choice(self.text(condition, place), *pair, place)
+                continue
+            holds, ties = self.text(condition, place), self._ties(condition, place)
+            tie = ties[0] if len(ties) == 1 else self.logic("or", ties)
+            if ties and condition.varies:
+                result = call("either", holds, tie, value, result)
+                continue
+            result = self.choice(holds, value, result, place, wide)
+            if ties:
+                result = self.choice(tie, nothing, result, place, wide)
         return result
 
 
-def is_transcendental(node: Node) -> bool:
-    return any(part.op in ("exp", "log", "power", "function") for part in walk(node))
+def is_zero(node: Node) -> bool:
+    return node.op == "constant" and node.data == 0
 
 
-def _negative(text: Text) -> Text:
-    return Text(f"-{text.within(Binding.PRODUCT)}", Binding.PRODUCT)
-
-
-def _fold(name: str, parts: list[Text], *fixed: Text) -> Text:
-    *rest, last = (part.wide for part in parts)
-    return call(name, *fixed, rest[0], _fold(name, parts[1:], *fixed), wide=True) if rest else last
-
-
-def _sum(terms: list[Text]) -> Text:
-    if len(terms) == 1:
-        return terms[0]
-    code = terms[0].within(Binding.SUM)
-    for term in terms[1:]:
-        part = term.within(Binding.PRODUCT)
-        code += f" - {part[1:]}" if part.startswith("-") else f" + {part}"
-    return Text(code, Binding.SUM)
-
-
-def _product(above: list[Text], below: list[Text]) -> Text:
-    negative, factors = False, []
-    for factor in above:
-        if factor.binding == Binding.PRODUCT and factor.code.startswith("-"):
-            negative, factor = not negative, factor._replace(code=factor.code[1:])
-        if factor.code not in ("1", "1.0"):
-            factors.append(factor)
-    if len(factors) == 1 and not below:
-        return _negative(factors[0]) if negative else factors[0]
-    code = "*".join(factor.within(Binding.PRODUCT) for factor in factors) or "1.0"
-    code += "".join(f"/{factor.within(Binding.POWER)}" for factor in below)
-    return Text("-" * negative + code, Binding.PRODUCT)
+def _is_running(node: Node) -> bool:
+    return node.varies and node.integrates and node.op != "exp"

@@ -6,16 +6,20 @@ import math
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
+import mpmath
 import numpy as np
 import pytest
 import sympy as sp
 
 import sojourn as sj
+from tests.zoo import FAMILIES, draw
+from tests.zoo.questions import questions
 
 x, y, z = sp.symbols("x y z")
-COMPILER = shutil.which("cc")
-STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-shared", "-fPIC"]
+COMPILER, CPP_COMPILER = shutil.which("cc"), shutil.which("c++")
+STRICT = ["-pedantic", "-Wall", "-Wextra", "-Werror", "-shared", "-fPIC"]
 
 
 def exit_result(drift, noise, lower, upper, quantity="mean_time", *arguments):
@@ -115,10 +119,11 @@ def test_python_runs_without_sojourn(formulas):
         np.testing.assert_allclose(values, exact, rtol=1e-10, err_msg=case)
 
 
-def compiled(source, count, folder):
+def compiled(source, count, folder, name="f", command=(COMPILER, "-std=c99")):
+    library = folder / f"f{len(list(folder.iterdir()))}.so"  # a path is loaded only once
     (folder / "f.c").write_text(source)
-    subprocess.run([COMPILER, *STRICT, "f.c", "-o", "f.so", "-lm"], cwd=folder, check=True)
-    f = ctypes.CDLL(str(folder / "f.so")).f
+    subprocess.run([*command, *STRICT, "f.c", "-o", library, "-lm"], cwd=folder, check=True)
+    f = getattr(ctypes.CDLL(str(library)), name)
     f.restype, f.argtypes = ctypes.c_double, [ctypes.c_double] * count
     return f
 
@@ -207,3 +212,150 @@ def test_a_slope_is_right_at_and_beside_a_degenerate_value(language, tmp_path):
 def test_plain_words_are_left_to_users(name):
     assert f"double {name}(double start" in sj.export(["start"], "start", language="c", name=name)
     assert python_function("start unit", "start*unit", name=name)(start=2, unit=3) == 6
+
+
+@pytest.fixture(params=["python", "c"])
+def exported(request, tmp_path):
+    """Makes a function in either language."""
+    if request.param == "python":
+        return python_function
+    if COMPILER is None:
+        pytest.skip("needs a C compiler")
+
+    def make(args, formula, name="f"):
+        source = sj.export(args, formula, language="c", name=name)
+        return compiled(source, len(args.split()), tmp_path, name)
+
+    return make
+
+
+def check_table(exported, table):
+    """Each row has a formula in x, values that it must give, and values that may also be NaN."""
+    k = sp.Symbol("k")  # one function for all rows, since compiling takes the time
+    f = exported("k x", sp.Piecewise(*((row[0], sp.Eq(k, i)) for i, row in enumerate(table))))
+    for i, (formula, required, allowed) in enumerate(table):
+        for point, right in [*required.items(), *allowed.items()]:
+            found = float(f(i, point))
+            if not (point in allowed and math.isnan(found)):
+                right = pytest.approx(float(right), rel=1e-10, abs=0, nan_ok=True)
+                assert found == right, (formula, point)
+
+
+def test_closed_forms_are_right_or_nan(exported):
+    tenth, above_one = sp.Rational(1, 10), 1 + 2.0**-30
+    table = [
+        (x + sp.sin(x) ** 2 + sp.cos(x) ** 2 - 1, {0.5: 0.5, 0: 0}, {1e-20: 1e-20, 1e-8: 1e-8}),
+        (x**3 - 3 * x**2 + 3 * x - 1, {above_one: 2.0**-90, 1: 0}, {}),
+        (x**2 - 2 * x + 1 + x**5 / 10**20, {2: 1}, {above_one: 2.0**-60 + above_one**5 / 1e20}),
+        (x - tenth, {0.1: 0, 1: 0.9}, {0.1 + 2.0**-40: sp.Rational(0.1 + 2.0**-40) - tenth}),
+        (sp.cos(x) - sp.cos(tenth), {0.1: 0, 1: math.cos(1) - math.cos(0.1)}, {}),
+        (x**40 * sp.exp(-x), {800: mpmath.mpf(800) ** 40 * mpmath.exp(-800), 1e200: 0}, {}),
+        (sp.erfc(x) * sp.exp(x**2), {0: 1}, {30: mpmath.erfc(30) * mpmath.exp(900)}),
+        (sp.sin(x / 3), {3: math.sin(1)}, {1e12: sp.sin(sp.Rational(10**12, 3)).n(30)}),
+        (sp.Piecewise((1, sp.cos(x) < 1), (2, True)) * x, {1: 1}, {1e-9: 1e-9}),
+    ]
+    check_table(exported, table)
+
+
+def test_integrals_are_right_or_nan(exported):
+    root_pi, oo = math.sqrt(math.pi), sp.oo
+    sine = {p: root_pi * math.gamma((1 - p) / 2) / math.gamma(1 - p / 2) for p in (-1, 0.1, 0.5)}
+    bump = 1 + y * sp.exp(-((y**2 - 2) ** 2) / x**2) / x
+    wells = (2 * y - x) * sp.exp(sp.expand(-((y**2 - x * y) ** 2)))  # at 0 and at x
+    window = sp.Piecewise((1, sp.sin(y) > sp.cos(x)), (0, True))
+    table = [
+        (sp.Integral(sp.sin(y) ** -x, (y, 0, sp.pi)), {-1: 2, 0.1: sine[0.1]}, {0.5: sine[0.5]}),
+        (sp.Integral(y**-x, (y, 1, oo)), {0.5: oo, 1.01: 1 / (1.01 - 1)}, {1 + 2.0**-24: 2**24}),
+        (sp.Integral(sp.log(y) * y**-x, (y, 0, 1)), {0.5: -4, 0.875: -64}, {}),
+        (sp.Integral(sp.exp(-x * y), (y, 0, oo)), {1e-30: 1e30, 1e30: 1e-30, -1e-30: oo}, {}),
+        (sp.Integral(sp.exp(x * y**4 - y**2), (y, 0, oo)), {1e-20: oo, 0: root_pi / 2}, {}),
+        (sp.Integral(bump, (y, 0, 5)), {1e-4: 5 + root_pi / 2}, {1e-9: 5 + root_pi / 2}),
+        (sp.Integral(wells, (y, x / 2, oo)), {10: root_pi}, {1000: root_pi}),
+        (sp.Integral(window, (y, 0, 3)), {0.01: 0.02}, {1e-4: 2e-4}),
+        (sp.Integral(1 / sp.sqrt(1 - y), (y, 0, x)), {1: 2, 1 - 2.0**-52: 2 - 2.0**-25}, {}),
+        (sp.Integral(sp.exp(y - 1), (y, 1, 1 + x)), {1: math.e - 1, 0: 0}, {1e-20: 1e-20}),
+        (sp.Integral(1 / (y**2 - x), (y, 0, 2)), {-4: math.pi / 8, 2: math.nan}, {}),
+    ]
+    check_table(exported, table)
+
+
+def test_exponents_of_a_hundred_million_are_right_or_nan(exported):
+    f = exported("x s", sj.Exit(sj.SDE("2 - x", "s"), "-inf", 1).mean_time())
+    for s in (1e-2, 1e-3, 1e-4, 1e-6):
+        # Siegert's integral, from the asymptotic series of erfcx.
+        right = math.log(2) - 3 * s**2 / 16 + 45 * s**4 / 256
+        found = f(0, s)
+        assert found == pytest.approx(right, rel=1e-10) or (s < 1e-3 and math.isnan(found))
+    assert f(1, 0.1) == 0
+
+
+def test_the_time_is_zero_at_ends_that_are_rounded(exported):
+    f = exported("x", sj.Exit(sj.SDE("sin(x)"), "-1/10", "3/10").mean_time())
+    assert (f(-0.1), f(0.3)) == (0, 0)
+    assert f(0.1) == pytest.approx(0.04, rel=0.02)
+
+
+def test_simple_closed_forms_stay_plain():
+    source = sj.export("x b s", sj.Exit(sj.SDE(0, "s"), 0, "b").mean_time(), language="c")
+    assert "wide" not in source
+    assert len(source.splitlines()) < 25
+
+
+def test_a_plain_product_does_not_overflow_on_the_way(exported):
+    f = exported("x y z", x * y / z)
+    assert f(2, 3, 4) == 1.5
+    assert not abs(f(1e200, 1e200, 1e300) / 1e100 - 1) > 1e-10
+
+
+@pytest.mark.parametrize(
+    "name", ["exact", pytest.param("ROUNDING", marks=pytest.mark.soak), "position"]
+)
+def test_the_support_code_gives_way_to_the_users_names(exported, name):
+    names = "trusted flat watched shared_1 number new rounded m"
+    total = sum(k * s for k, s in enumerate(sp.symbols(names), 1))
+    formula = sp.Integral(
+        sp.sin(total * z) * sp.exp(sp.sin(total * z)) * sp.cos(total * z), (z, 0, 1)
+    )
+    right = ((math.sin(36) - 1) * math.exp(math.sin(36)) + 1) / 36
+    assert exported(names, formula, name=name)(*[1] * 8) == pytest.approx(right, rel=1e-10)
+
+
+def test_python_arguments_keep_the_names_that_callers_use():
+    f = python_function("y times exact", sp.exp(y) - sp.Symbol("times") * sp.Symbol("exact"))
+    assert f(y_=0, times_=2, exact=3) == -5
+
+
+@pytest.mark.skipif(CPP_COMPILER is None, reason="needs a C++ compiler")
+@pytest.mark.parametrize("standard", ["c++11", pytest.param("c++20", marks=pytest.mark.soak)])
+def test_c_is_also_cpp(formulas, standard, tmp_path):
+    new, this = sp.symbols("new this")
+    transform = sj.Exit(sj.SDE("x - x^3"), "-inf", 1).laplace_transform("s")
+    parts = sp.Integral(sp.erf(new * y), (y, -1, 2)) + sp.erfi(this) + transform.expr
+    source = sj.export("new this x s", parts, language="c")
+    f = compiled(source, 4, tmp_path, command=(CPP_COMPILER, f"-std={standard}", "-x", "c++"))
+    right = mpmath.quad(mpmath.erf, [1, 2]) + mpmath.erfi(0.5) + 1  # at s = 0 the transform is 1
+    assert f(1, 0.5, 0, 0) == pytest.approx(float(right), rel=1e-10)
+
+
+@pytest.mark.skipif(None in (COMPILER, CPP_COMPILER), reason="needs C and C++ compilers")
+def test_a_function_may_be_named_by_a_keyword_of_cpp_alone(tmp_path):
+    source = sj.export("x", 2 * x, language="c", name="new")
+    assert compiled(source, 1, tmp_path, "new")(2) == 4
+    assert compiled(source, 1, tmp_path, "new_", (CPP_COMPILER, "-x", "c++"))(2) == 4
+
+
+@pytest.mark.skipif(COMPILER is None, reason="needs a C compiler")
+def test_c_is_reentrant(formulas, tmp_path):
+    f = compiled(sj.export("x s", formulas["double well"], language="c"), 2, tmp_path)
+    noises = np.linspace(0.2, 2, 100).tolist()
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(lambda s: f(0, s), noises)) == [f(0, s) for s in noises]
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("seed", range(2 * len(FAMILIES)))
+def test_generated_models_agree_with_a_plain_solver(exported, seed):
+    case = draw(seed).with_numbers()
+    for question in questions(case):
+        found = exported("x", question.result())(float(case.start))
+        assert found == pytest.approx(question.right, rel=1e-7), str(question)

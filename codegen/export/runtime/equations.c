@@ -1,0 +1,179 @@
+/* Second-order equations, u'' + pull u' = sink u, by Gragg, Bulirsch and Stoer's extrapolation. */
+
+
+enum { STAGES = 7, MAX_STEPS = 50000, MAX_RETREATS = 20 };
+
+
+/* The error allowed in a step, and the change at which an open end has been neared enough. */
+static const double STEP_ERROR = 1e-13, SETTLED = 1e-11;
+
+
+typedef struct {
+    void (*coefficients)(point at, const wide *given, wide *pull, wide *sink);
+    const wide *given;
+    int count;
+    const wide *roots;
+} second_order;
+
+
+/* u and its derivative, both times exp(-log), and their relative error. */
+typedef struct { double u[2], log, error; } solution_state;
+
+
+static void coefficients_at(const second_order *e, point at, double offset, wide *pull, wide *sink) {
+    at.offset = offset, at.offset_error = ROUNDING * fabs(offset);
+    e->coefficients(at, e->given, pull, sink);
+    *pull = flat(*pull), *sink = flat(*sink);
+}
+
+
+/* The state a step later, and its error. Returns what the coefficients' errors add to u'. */
+static double extrapolated_step(const second_order *e, point at, double h, double *state, double *error) {
+    /* The ends are moved in by their rounding, to their own side of a jump. */
+    const double in = copysign(4 * ROUNDING * (fabs(at.offset) + fabs(h)), h);
+    double table[STAGES][2], noise = 0;
+    wide pull[2 * STAGES + 1], sink[2 * STAGES + 1], end_pull, end_sink;
+    coefficients_at(e, at, at.offset + in, &pull[0], &sink[0]);
+    coefficients_at(e, at, at.offset + h - in, &end_pull, &end_sink);
+    for (int k = 1; k <= STAGES; k++) {
+        const double part = h / (2 * k);
+        for (int i = 1; i < 2 * k; i++) coefficients_at(e, at, at.offset + i * part, &pull[i], &sink[i]);
+        pull[2 * k] = end_pull, sink[2 * k] = end_sink;
+        /* Changes are summed rather than values, since extrapolation magnifies their rounding. */
+        double u = 0, v = 0, last[2] = {0, 0};
+        double p = part * state[1], q = part * (sink[0].m * state[0] - pull[0].m * state[1]);
+        for (int i = 1; i <= 2 * k; i++) {
+            const double value = state[0] + p, slope = state[1] + q;
+            const double next[2] = {u + 2 * part * slope, v + 2 * part * (sink[i].m * value - pull[i].m * slope)};
+            last[0] = u + 2 * p + next[0], last[1] = v + 2 * q + next[1];
+            if (k == STAGES) noise += fabs(part) * (sink[i].error * fabs(value) + pull[i].error * fabs(slope));
+            u = p, v = q, p = next[0], q = next[1];
+        }
+        for (int c = 0; c < 2; c++) {
+            double value = last[c] / 4;
+            for (int j = 1; j < k; j++) {
+                error[c] = (value - table[j - 1][c]) * ((double)(k - j) * (k - j) / (j * (2 * k - j)));
+                table[j - 1][c] = value;
+                value += error[c];
+            }
+            table[k - 1][c] = value;
+        }
+    }
+    state[0] += table[STAGES - 1][0], state[1] += table[STAGES - 1][1];
+    return noise;
+}
+
+
+static solution_state carry_solution(const second_order *e, point at, double end, solution_state state) {
+    const double span = end - at.offset;
+    double h = span / 4;
+    for (int n = 0; n < MAX_STEPS && at.offset != end && at.offset + h != at.offset; n++) {
+        double stop = end, u[2] = {state.u[0], state.u[1]}, error[2];
+        for (int i = 0; i < e->count; i++) {
+            const double root = flat(e->roots[i]).m - at.anchor;
+            if (span > 0 ? at.offset < root && root < stop : stop < root && root < at.offset) stop = root;
+        }
+        const int whole = fabs(h) < fabs(stop - at.offset);
+        const double next = whole ? at.offset + h : stop, step = next - at.offset;
+        const double noise = extrapolated_step(e, at, step, u, error);
+        /* A slope that has decayed may grow again, so it is held to its own size once it has one. */
+        const double slope = fabs(u[1]) + fabs(state.u[1] != 0 ? state.u[1] : u[0] / span);
+        const double missed = fabs(error[0]) / (fabs(u[0]) + fabs(u[1] * step)) + fabs(error[1]) / slope;
+        const double excess = missed / (STEP_ERROR + noise / slope);
+        if (excess < 1) {
+            const double size = larger(fabs(u[0]), fabs(u[1])), log_size = log(size);
+            /* The estimate is of the last stage but one, which is several times worse. */
+            state.error += missed / 4 + noise / slope + 16 * ROUNDING + lost_in_sum(state.log, log_size);
+            state.u[0] = u[0] / size, state.u[1] = u[1] / size, state.log += log_size;
+            at.offset = next;
+            if (state.error > TOLERANCE) break;
+        }
+        if (whole || !(excess < 1))
+            h = step * fmin(fmax(0.8 * pow(excess, -1.0 / (2 * STAGES - 1)), 0.1), 2);
+    }
+    if (at.offset != end) state.u[0] = state.u[1] = NAN;
+    return state;
+}
+
+
+/* A point towards an open end. The depth moves on to where its error will be far smaller. */
+static point near_open_end(const second_order *e, double end, double inner, double reach, double *depth) {
+    const double gap = isinf(end) ? reach * exp(*depth) : fabs(inner - end) * exp(-*depth);
+    point at = {end, inner > end ? gap : -gap, 0, 0};
+    wide pull, sink;
+    if (isinf(end)) at.anchor = 0, at.offset = end > 0 ? inner + gap : inner - gap;
+    coefficients_at(e, at, at.offset, &pull, &sink);
+    *depth += fmin(12 / (gap * (fabs(pull.m) + sqrt(fabs(sink.m)))), 0.4 + *depth / 2);
+    return at;
+}
+
+
+/* u or u' at a place that is `doubt` from where it should be. */
+static wide read_off(const second_order *e, solution_state state, int order, double place, double doubt) {
+    double change = fabs(state.u[1]);
+    if (order && doubt != 0) {
+        const point at = {place, 0, 0, 0};
+        wide pull, sink;
+        coefficients_at(e, at, 0, &pull, &sink);
+        change = fabs(sink.m * state.u[0] - pull.m * state.u[1]);
+    }
+    const double error = (state.error + ROUNDING) * fabs(state.u[order]) + change * doubt;
+    return number(state.u[order], state.log, error, 0);
+}
+
+
+/* u(x)/u(unit) or u'(x)/u(unit), where u meets the condition of the end at `start`. `numbers`
+   are start, stop, the value and the slope at the start, unit and x. An open end is approached
+   until the answer settles. */
+static wide fundamental_solution(const second_order *e, int order, int start_is_open,
+                                 int stop_is_open, const wide *numbers) {
+    const wide own = flat(numbers[0]), value = flat(numbers[2]), slope = flat(numbers[3]);
+    const wide asked[2] = {flat(numbers[4]), flat(numbers[5])};
+    const double start = own.m, stop = flat(numbers[1]).m, unit = asked[0].m, x = asked[1].m;
+    const double way = stop > start ? 1 : -1;
+    double low = INFINITY, high = -INFINITY;
+    for (int i = 0; i < 2 + e->count; i++) {
+        const double p = way * (i < 2 ? asked[i].m : flat(e->roots[i - 2]).m);
+        if (way * start < p && p < way * stop) low = fmin(low, p), high = fmax(high, p);
+    }
+    if (low > high)
+        low = high = isfinite(start + stop) ? way * (start + stop) / 2
+                     : isfinite(start) ? way * start + 1 : isfinite(stop) ? way * stop - 1 : -1;
+    const double width = (isfinite(stop) ? way * stop : high) - (isfinite(start) ? way * start : low);
+    const double reach = width > 0 ? width / 2 : 0.5;
+    const double start_error = (value.error == 0 ? 0 : value.error / fabs(value.m)) +
+                               (slope.error == 0 ? 0 : slope.error / fabs(slope.m));
+    const int meets_stop = stop_is_open && (unit == stop || x == stop);
+    double depths[2] = {0.4, 0.4};
+    wide last = exact(NAN);
+    for (int retreat = 0; retreat < MAX_RETREATS; retreat++) {
+        point at = {start, 0, 0, 0};
+        if (start_is_open) at = near_open_end(e, start, way * low, reach, &depths[0]);
+        solution_state state = {{value.m, way * slope.m}, 0, start_error};
+        wide found[2];
+        for (int i = 0; i < 2; i++) {
+            const int which = i ^ (way * x < way * unit);
+            const double place = asked[which].m;
+            const int is_last = meets_stop && place == stop;
+            if (place != start && !(i == 1 && x == unit)) {
+                const double end = (is_last ? way * high : place) - at.anchor;
+                state = carry_solution(e, at, end, state);
+                at.offset = end;
+                if (is_last) {
+                    const point to = near_open_end(e, stop, way * high, reach, &depths[1]);
+                    at.anchor = to.anchor, at.offset = way * high - to.anchor;
+                    state = carry_solution(e, at, to.offset, state);
+                }
+            }
+            const double doubt = asked[which].error + own.error + ROUNDING * fabs(at.offset);
+            found[which] = read_off(e, state, which * order, place, place == start || is_last ? 0 : doubt);
+        }
+        wide result = over(found[1], found[0]);
+        if (!(start_is_open || meets_stop) || isnan(result.m)) return result;
+        const double change = fabs(shifted(last.m, last.e - result.e) - result.m);
+        last = result;
+        result.error += change;
+        if (change <= SETTLED * fabs(result.m)) return result;
+    }
+    return exact(NAN);
+}
