@@ -5,8 +5,9 @@ from __future__ import annotations
 import re
 from typing import ClassVar
 
+from codegen.export.estimates import estimate
 from codegen.export.module import SOLUTION_ARGUMENTS, Body, Integral, Module, Solution
-from codegen.export.names import MARK, unmarked, words
+from codegen.export.names import MARK, prefixed, unmarked, words
 from codegen.export.printer import Place
 from codegen.export.tables import rule_tables
 from codegen.export.text import Binding, Text, Unsupported, call, wrapped
@@ -37,9 +38,9 @@ _CPP_KEYWORDS = """
     public reinterpret_cast requires static_cast std template this throw try typeid typename using
     virtual wchar_t xor xor_eq
 """
-_LOCALS = re.compile(r"watched|shared_\d+|numbers")
-_INTEGRAND = "point at, const wide *inner, const wide *given, double *watched"
-_COEFFICIENTS = "point at, const wide *given, wide *own_pull, wide *own_sink"
+_LOCALS = re.compile(r"watched|shared_\d+|numbers|trails|own_trail|own_total|estimates_\d+")
+_INTEGRAND = "point at, const wide *inner, const wide *given, void *trails, double *watched"
+_COEFFICIENTS = "point at, const wide *given, {0} *own_pull, {0} *own_sink"
 _HEADER = """\
 /* Written by Sojourn; the function is at the end. NaN means that the arguments are out of bounds,
    or that the value may be off by more than 1e-10. Link with -lm, and do not use -ffast-math. */
@@ -107,6 +108,13 @@ class C(Module):
     def invoke(self, name: str, arguments: list[Text], place: Place) -> Text:
         return call(name, *arguments)
 
+    def invoke_solution(
+        self, name: str, trail: int | None, arguments: list[Text], place: Place
+    ) -> Text:
+        return call(
+            name, *arguments, Text("NULL" if trail is None else f"(trail *)trails + {trail}")
+        )
+
     def write_integral(self, integral: Integral) -> str:
         functions, given = [], [*integral.parameters, *integral.known]
         for level in integral.levels:
@@ -121,32 +129,40 @@ class C(Module):
             for level in integral.levels
         ]
         counts = f"{len(integral.roots)}, roots, {len(levels)}, levels"
-        statements = [
-            *_setting(integral),
-            _array("level levels", levels),
-            f"return integrate(upper, {counts}, {'given' if given else 'NULL'});",
-        ]
+        statements = [*_setting(integral), _array("level levels", levels)]
+        total = f"integrate(upper, {counts}, {'given' if given else 'NULL'}"
+        if integral.trails:
+            statements += [
+                f"trail trails[] = {{{', '.join(['no_trail()'] * integral.trails)}}};",
+                f"const wide own_total = {total}, trails);",
+                *(f"free(trails[{i}].steps);" for i in range(integral.trails)),
+            ]
+        statements.append("return own_total;" if integral.trails else f"return {total}, NULL);")
         arguments = _typed("wide", ["lower", "upper", *integral.parameters])
         head = f"static wide {integral.name}({arguments})"
         return "\n\n".join([*functions, _function(head, statements)])
 
     def write_solution(self, solution: Solution) -> str:
-        model, given = f"equation_{solution.name[9:]}", [*solution.parameters, *solution.known]
-        pull, sink = solution.body.values
-        ending = [f"*own_pull = {pull};", f"*own_sink = {sink};"]
-        equation = _at_a_point(
-            f"static void {model}({_COEFFICIENTS})", given, solution.body, ending
-        )
+        given, number = [*solution.parameters, *solution.known], solution.name[9:]
+        plain = [estimate(node, self, solution.place).code for node in solution.coefficients]
+        versions = {"equation": ("wide", solution.body), "estimates": ("double", Body({}, plain))}
+        functions = []
+        for stem, (kind, body) in versions.items():
+            head = f"static void {stem}_{number}({_COEFFICIENTS.format(kind)})"
+            ending = [f"*own_pull = {body.values[0]};", f"*own_sink = {body.values[1]};"]
+            functions.append(_at_a_point(head, given, body, ending))
+        fields = [f"{stem}_{number}" for stem in versions]
+        fields += ["given" if given else "NULL", str(len(solution.roots)), "roots"]
         settings = f"{solution.order}, {solution.is_open}"
-        fields = f"{model}, {'given' if given else 'NULL'}, {len(solution.roots)}, roots"
         statements = [
             *_setting(solution),
             _array("wide numbers", SOLUTION_ARGUMENTS),
-            f"const second_order own_model = {{{fields}}};",
-            f"return fundamental_solution(&own_model, {settings}, numbers);",
+            f"const second_order own_model = {{{', '.join(fields)}}};",
+            f"return fundamental_solution(&own_model, {settings}, numbers, own_trail);",
         ]
         arguments = _typed("wide", [*SOLUTION_ARGUMENTS, *solution.parameters])
-        return f"{equation}\n\n{_function(f'static wide {solution.name}({arguments})', statements)}"
+        head = f"static wide {solution.name}({arguments}, trail *own_trail)"
+        return "\n\n".join([*functions, _function(head, statements)])
 
     def write_part(self, name: str, parameters: list[str], body: Body) -> str:
         statements = [*_constants(body.shared), f"return {body.values[0]};"]
@@ -168,9 +184,10 @@ class C(Module):
         code = [*self.parts, "\n".join([f"/* {title} */", *linkage, function])]
         blocks = self.runtime("\n".join(code))
         header = _HEADER + "\n#include <stdlib.h>" * bool(self.parts)
-        ours = {name for block in blocks for name in self.defined_in(block)}
+        defined = {name for block in blocks for name in self.defined_in(block)}
+        text, ours = prefixed("\n\n".join([header, *blocks, *code]) + "\n", defined)
         ours |= {word for word in words("\n".join(code)) if _LOCALS.fullmatch(word)}
-        return unmarked("\n\n".join([header, *blocks, *code]) + "\n", ours)
+        return unmarked(text, ours)
 
 
 def _function(head: str, statements: list[str]) -> str:

@@ -46,6 +46,7 @@ class Integral(NamedTuple):
     known: dict[str, str]  # the parts that are the same at every node, by name
     roots: list[str]
     levels: list[Level]
+    trails: int  # how many solutions keep their steps from node to node
 
 
 class Solution(NamedTuple):
@@ -56,6 +57,8 @@ class Solution(NamedTuple):
     known: dict[str, str]
     roots: list[str]
     body: Body  # pull and sink
+    coefficients: list[Node]  # the same, as nodes
+    place: Place  # where those stand
     order: int
     is_open: str  # 0 or 1 for its own end, and for the other
 
@@ -182,12 +185,19 @@ class Module(Printer):
                 known,
                 self._roots(parts, Place(names)),
                 self._body(parts, Place(names, arrays=True)),
+                parts,
+                Place(names),
                 order,
                 "{:d}, {:d}".format(*equation.data[1:3]),
             )
             self.parts.append(self.write_solution(solution))
         arguments = [*self._all(node.args, place), *self._arguments(equation, place, {})]
-        return self.invoke(self._written[key], arguments, place)
+        *fixed, x = node.args
+        if place.trails is None or not x.varies or any(part.varies for part in fixed):
+            return self.invoke_solution(self._written[key], None, arguments, place)
+        if node not in place.trails:
+            place.trails.append(node)
+        return self.invoke_solution(self._written[key], place.trails.index(node), arguments, place)
 
     _solution_slope = _solution
 
@@ -214,18 +224,19 @@ class Module(Printer):
         levels = levels_of(integrand)
         bodies = [integrand if level is OUTERMOST else level.data for level in levels]
         names, known = self._known(bodies)
-        scalars, written = Place(dict(names)), []
+        scalars, written, trails = Place(dict(names)), [], list[Node]()
         for k, ((level, marks), body) in enumerate(zip(levels.items(), bodies, strict=True)):
             start = "lower" if level is OUTERMOST else self.text(fixed_limit(level), scalars).code
             watched = [(node, "b") for node in marks.bumps] + [(n, "z") for n in marks.switches]
             letters = "".join(kind.upper() if n in marks.endless else kind for n, kind in watched)
-            text = self._body([body, *(node for node, _ in watched)], Place(names, arrays=True))
+            place = Place(names, arrays=True, trails=trails)
+            text = self._body([body, *(node for node, _ in watched)], place)
             needs = max(map(list(levels).index, marks.inner), default=-1)
             written.append(Level(f"integrand_{name[9:]}_{k + 1}", start, text, needs, letters))
             forward = level is OUTERMOST or level.args[1].varies
             names[level] = f"inner[{k}]" if forward else f"negated(inner[{k}])"
         roots = self._roots(bodies, scalars)
-        return Integral(name, self._parameters(integrand), known, roots, written)
+        return Integral(name, self._parameters(integrand), known, roots, written, len(trails))
 
     def _roots(self, integrands: list[Node], place: Place) -> list[str]:
         """Where the integrands may have a kink, a singularity or a narrow bump."""
@@ -240,6 +251,10 @@ class Module(Printer):
 
     @abstractmethod
     def invoke(self, name: str, arguments: list[Text], place: Place) -> Text: ...
+    @abstractmethod
+    def invoke_solution(
+        self, name: str, trail: int | None, arguments: list[Text], place: Place
+    ) -> Text: ...
     @abstractmethod
     def write_integral(self, integral: Integral) -> str: ...
     @abstractmethod

@@ -37,6 +37,13 @@ def words(code: str) -> set[str]:
     return set(re.findall(rf"{MARK}?\w+", re.sub(r'(?s)""".*?"""|/\*.*?\*/|#[^\n]*', "", code)))
 
 
+def prefixed(code: str, ours: set[str]) -> tuple[str, set[str]]:
+    """C with a prefix on each of `ours`, for programs that include it beside names of their own."""
+    new = {name: ("SJ_" if name.isupper() else "sj_") + name for name in ours}
+    tokens = re.compile(rf'(?s)/\*.*?\*/|"[^"]*"|{MARK}?\w+')
+    return tokens.sub(lambda token: new.get(token[0], token[0]), code), set(new.values())
+
+
 def unmarked(code: str, ours: Iterable[str], attribute: str = "") -> str:
     """`code` without marks, and with those of `ours` renamed that the user has taken.
 

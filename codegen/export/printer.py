@@ -34,6 +34,7 @@ class Place(NamedTuple):
     known: dict[Node, str]  # nodes that have a name here
     bare: bool = False  # whether arguments are doubles, as in the exported function itself
     arrays: bool = False  # whether values are arrays, in Python
+    trails: list[Node] | None = None  # collects the solutions that an integral needs at its nodes
 
 
 class Printer(ABC):

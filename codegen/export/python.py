@@ -104,9 +104,17 @@ class Python(Module):
     def invoke(self, name: str, arguments: list[Text], place: Place) -> Text:
         return call("each", Text(name), *arguments) if place.arrays else call(name, *arguments)
 
+    def invoke_solution(
+        self, name: str, trail: int | None, arguments: list[Text], place: Place
+    ) -> Text:
+        if trail is None:
+            return self.invoke(name, arguments, place)
+        return call("each_along", Text(name), Text(f"trails[{trail}]"), *arguments)
+
     def write_integral(self, integral: Integral) -> str:
         lines = [f"def {integral.name}({', '.join(['lower', 'upper', *integral.parameters])}):"]
         lines += _assignments(integral.known, 4)
+        lines += [f"    trails = [{', '.join(['{}'] * integral.trails)}]"] * bool(integral.trails)
         for level in integral.levels:
             values = f"[{', '.join(level.body.values)}]"
             lines += _at_a_point(f"{level.name}(at, inner)", level.body, values)
@@ -118,10 +126,10 @@ class Python(Module):
         own = ", ".join(SOLUTION_ARGUMENTS)
         settings = f"[{', '.join(solution.roots)}], {solution.order}, [{solution.is_open}]"
         lines = [
-            f"def {solution.name}({', '.join([own, *solution.parameters])}):",
+            f"def {solution.name}({', '.join([own, *solution.parameters])}, own_trail=None):",
             *_assignments(solution.known, 4),
             *_at_a_point("own_model(at)", solution.body, ", ".join(solution.body.values)),
-            wrapped(f"return fundamental_solution(own_model, {settings}, {own})", 4),
+            wrapped(f"return fundamental_solution(own_model, {settings}, own_trail, {own})", 4),
         ]
         return "\n".join(lines)
 
@@ -155,7 +163,11 @@ class Python(Module):
         result = call("np.where", valid, Text("result"), Text(self.nan)).code if valid else "result"
         lines.append(_statement("return", f"{result}[()]", 8))
         code = ["\n".join(lines), *self.parts]
-        ours = {word for word in words("\n".join(code)) if re.fullmatch(r"shared_\d+", word)}
+        ours = {
+            word
+            for word in words("\n".join(code))
+            if re.fullmatch(r"shared_\d+|trails|own_trail", word)
+        }
         blocks = self.runtime("\n".join(code))
         ours.update(["by_quadrature"], *map(self.defined_in, blocks))
         text = "\n\n\n".join(code + blocks)

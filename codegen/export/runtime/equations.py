@@ -20,6 +20,10 @@ from codegen.export.runtime.arithmetic import (
 STAGES, MAX_STEPS, MAX_RETREATS = 7, 5000, 20
 
 
+# A solution that changes by more e-folds than this, by a few samples, takes too many steps.
+MAX_STIFFNESS = 4 * MAX_STEPS
+
+
 # The error allowed in a step, and the change at which an open end has been neared enough.
 STEP_ERROR, SETTLED = 1e-13, 1e-11
 
@@ -67,11 +71,19 @@ def extrapolated_step(
 
 
 def carry_solution(
-    equation: Callable[..., Any], anchor: Any, span: Any, roots: Any, state: Carried
+    equation: Callable[..., Any],
+    anchor: Any,
+    span: Any,
+    roots: Any,
+    state: Carried,
+    steps: Any = None,
 ) -> Carried:
-    """The state carried over a span of offsets."""
+    """The state carried over a span of offsets. Each step is added to `steps`."""
     (offset, end), length = span, span[1] - span[0]
-    h, (u, log, drift) = length / 4, state
+    h, (u, log, drift) = length, state
+    pull, sink = coefficients_at(equation, anchor, offset + length * np.array([1, 3, 5]) / 6)
+    stiffness = abs(length) * np.mean(abs(pull.m) + np.sqrt(abs(sink.m)))
+    h = 0 if stiffness > MAX_STIFFNESS else h / np.fmin(np.fmax(stiffness, 1), 8)
     for _ in range(MAX_STEPS):
         if offset == end:
             return Carried(u, log, drift)
@@ -91,6 +103,8 @@ def carry_solution(
             # The estimate is of the last stage but one, which is several times worse.
             drift += missed / 4 + noise / slope + 16 * ROUNDING + lost_in_sum(log, growth)
             offset, u, log = place, new / size, log + growth
+            if steps is not None:
+                steps.append((offset, Carried(u, log, drift)))
         if is_whole or not excess < 1:
             h = step * np.fmin(np.fmax(0.8 * excess ** (-1 / (2 * STAGES - 1)), 0.1), 2)
     return Carried(u * np.nan, log, drift)
@@ -102,7 +116,9 @@ def near_open_end(
     """(anchor, offset) towards an open end, and the depth at which its error will be far less."""
     at, gap = (end, (inner - end) * np.exp(-depth)), abs(inner - end) * np.exp(-depth)
     if np.isinf(end):
-        gap = reach * np.exp(depth)
+        # A strong pull forgets the start within a short way.
+        pull, _ = coefficients_at(equation, 0.0, np.float64(inner))
+        gap = np.fmin(reach, 8 / abs(pull.m)) * np.exp(depth)
         at = (0.0, inner + np.sign(end) * gap)
     pull, sink = coefficients_at(equation, *at)
     return at, depth + np.fmin(12 / (gap * (abs(pull.m) + np.sqrt(abs(sink.m)))), 0.4 + depth / 2)
@@ -120,8 +136,43 @@ def read_off(
     return Wide(state.u[order], state.log, error, 0.0)
 
 
+def along_trail(
+    equation: Callable[..., Any], roots: Any, order: int, trail: dict[Any, Any], x: Wide
+) -> Wide:
+    """u(x)/u(unit) or u'(x)/u(unit), from the last step of an earlier solve before x."""
+    steps, way, end = trail["steps"], trail["way"], x.m - trail["anchor"]
+    last = max(np.searchsorted([way * step[0] for step in steps], way * end, "right") - 1, 0)
+    (offset, state), (unit, base, doubt) = steps[last], trail["unit"]
+    record = steps if last == len(steps) - 1 else None
+    state = carry_solution(equation, trail["anchor"], (offset, end), roots, state, record)
+    # The steps before both places scale both alike, except the last few.
+    common = min(state.error, base.error)
+    error = state.error - common + min(common, 10 * STEP_ERROR) + trail["unsettled"]
+    found = read_off(
+        equation, state._replace(error=error), order, x.m, x.error + ROUNDING * abs(end)
+    )
+    return over(found, read_off(equation, base._replace(error=base.error - common), 0, unit, doubt))
+
+
+def each_along(solution: Callable[..., Wide], trail: dict[Any, Any], *arguments: Wide) -> Wide:
+    """A solution at every node, in the order of travel so that one solve serves the rest."""
+    x, way = arguments[5], np.sign(arguments[1].m - arguments[0].m)
+    nodes = np.array(np.broadcast_arrays(*x), dtype=float)
+    rows = nodes.reshape(4, -1).T
+    for i in np.argsort(way * rows[:, 0]):
+        if (key := tuple(rows[i])) not in trail:  # most nodes recur in the next round
+            trail[key] = solution(*arguments[:5], Wide(*key), *arguments[6:], own_trail=trail)
+        rows[i] = trail[key]
+    return Wide(*rows.T.reshape(nodes.shape))
+
+
 def fundamental_solution(
-    equation: Callable[..., Any], marks: list[Wide], order: int, is_open: list[int], *numbers: Wide
+    equation: Callable[..., Any],
+    marks: list[Wide],
+    order: int,
+    is_open: list[int],
+    trail: Any,
+    *numbers: Wide,
 ) -> Wide:
     """u(x)/u(unit) or u'(x)/u(unit), where u meets the condition of the end at `start`.
 
@@ -131,6 +182,11 @@ def fundamental_solution(
     start, stop, value, slope, unit, x = (number.m for number in given)
     way, last, depths = np.sign(stop - start), exact(np.nan), [0.4, 0.4]
     roots = [np.float64(flat(mark).m) for mark in marks]
+    if is_open[1] and stop in (unit, x):
+        trail = None
+    if trail and way * x >= way * trail.get("from", np.nan):
+        asked = given[5]._replace(error=given[5].error + given[0].error)
+        return along_trail(equation, roots, order, trail, asked)
     inner = [p for p in (unit, x, *roots) if way * start < way * p < way * stop]
     ends = [p for p in (start, stop) if np.isfinite(p)]
     inner = inner or [
@@ -147,13 +203,14 @@ def fundamental_solution(
         )
         if is_open[0]:
             at, depths[0] = near_open_end(equation, start, inner[0], reach, depths[0])
+        steps = [(at[1], state)]
         for place in sorted({unit, x, *inner[-1:] * meets_stop}, key=lambda p: way * p):
             if is_last := meets_stop and place == stop:
                 to, depths[1] = near_open_end(equation, stop, inner[-1], reach, depths[1])
                 at = (to[0], inner[-1] - to[0])
             else:
                 to = at if place == start else (at[0], place - at[0])
-            state = carry_solution(equation, at[0], (at[1], to[1]), roots, state)
+            state = carry_solution(equation, at[0], (at[1], to[1]), roots, state, steps)
             doubt = given[0].error + given[4 + (place == x)].error + ROUNDING * abs(to[1])
             at, found[place] = to, (state, 0 if place == start or is_last else doubt)
         result = over(
@@ -162,10 +219,21 @@ def fundamental_solution(
                 for p, k in ((x, order), (unit, 0))
             )
         )
-        if not ((is_open[0] or meets_stop) and np.isfinite(result.m)):
+        if not np.isfinite(result.m):
             return result
-        change = abs(shifted(last.m, last.e - result.e) - result.m)
-        if change <= SETTLED * abs(result.m):
-            return result._replace(error=result.error + change)
-        last = result
+        is_approached = is_open[0] or meets_stop
+        change = abs(shifted(last.m, last.e - result.e) - result.m) if is_approached else 0.0
+        if not change <= SETTLED * abs(result.m):
+            last = result
+            continue
+        # The ratio tells whether the start is forgotten only if the places are well apart.
+        is_telling = start not in (unit, x) and (
+            order or abs(result.e + np.log(abs(result.m))) > 0.1
+        )
+        if trail is not None and (is_telling or not is_open[0]):
+            trail.update(steps=steps, way=way, anchor=at[0], unit=(unit, *found[unit]))
+            trail["unsettled"] = change / abs(result.m) if change else 0.0
+            trail["from"] = way * min(way * x, way * unit) if is_open[0] else start
+            return along_trail(equation, roots, order, trail, given[5])
+        return result._replace(error=result.error + change)
     return exact(np.nan)

@@ -16,7 +16,7 @@ enum { MAX_ROUNDS = 120 };
 
 typedef struct {
     wide start;  /* the running integral from here is passed to later levels */
-    wide (*integrand)(point at, const wide *inner, const wide *given, double *watched);
+    wide (*integrand)(point at, const wide *inner, const wide *given, void *trails, double *watched);
     int needs;   /* the last earlier level that it uses, or -1 */
     /* A letter for each watched value: b for the argument of a bump, z where a zero matters.
        Capitals may recur for ever, so they are followed only where the integrand counts. */
@@ -28,6 +28,7 @@ typedef struct {
     mesh panels;
     const level *levels;
     const wide *given;
+    void *trails;       /* of the solutions in the integrands */
     const int *places;  /* the breakpoint of each level's start, then of the upper limit */
     wide *inner;        /* the earlier levels at one node */
     wide total;
@@ -81,7 +82,7 @@ static void evaluate(nest *q, panel *p, int k, int step, int at_nodes) {
         const double doubt = j % (ORDER - 1) ? misplaced : p->stretch + 2 * ROUNDING;
         const point at = {p->anchor, offset, p->anchor_error, doubt * fabs(offset)};
         for (int i = 0; i <= own->needs; i++) q->inner[i] = p->pieces[i].running[node];
-        f[j] = times(own->integrand(at, q->inner, q->given, watched),
+        f[j] = times(own->integrand(at, q->inner, q->given, q->trails, watched),
                      number(jacobian, 0, misplaced * fabs(jacobian), 0));
         for (int i = 0; own->watches[i]; i++) seen[i][j] = watched[i];
     }
@@ -269,12 +270,12 @@ static int breakpoints(const nest *q, wide upper, int count, const wide *roots, 
 
 /* The last level integrated from its start to `upper`. The roots include 0. */
 static wide integrate(wide upper, int count, const wide *roots, int depth, const level *levels,
-                      const wide *given) {
+                      const wide *given, void *trails) {
     const wide lower = flat(levels[depth - 1].start), end = flat(upper);
     if (lower.m == end.m) return exact(lower.error + end.error == 0 ? 0 : NAN);
     wide *breaks = (wide *)calloc(2 * depth + 1 + count, sizeof(wide)), result = exact(NAN);
     int *places = (int *)calloc(depth + 1, sizeof(int));
-    nest q = {{NULL, NULL, 0, depth, 0}, levels, given, places, NULL, {0, 0, 0, 0}, 0};
+    nest q = {{NULL, NULL, 0, depth, 0}, levels, given, trails, places, NULL, {0, 0, 0, 0}, 0};
     const int n = breaks && places ? breakpoints(&q, upper, count, roots, breaks, places) : 0;
     if (n) {
         const double first = breaks[isinf(breaks[0].m) != 0].m;

@@ -12,6 +12,7 @@ import mpmath
 import numpy as np
 import pytest
 import sympy as sp
+from scipy.integrate import solve_ivp
 
 import sojourn as sj
 from tests.zoo import FAMILIES, draw
@@ -307,11 +308,9 @@ def test_a_plain_product_does_not_overflow_on_the_way(exported):
     assert not abs(f(1e200, 1e200, 1e300) / 1e100 - 1) > 1e-10
 
 
-@pytest.mark.parametrize(
-    "name", ["exact", pytest.param("ROUNDING", marks=pytest.mark.soak), "position"]
-)
+@pytest.mark.parametrize("name", ["exact", "sj_times"])
 def test_the_support_code_gives_way_to_the_users_names(exported, name):
-    names = "trusted flat watched shared_1 number new rounded m"
+    names = "trusted sj_flat watched shared_1 sj_wide new rounded m"
     total = sum(k * s for k, s in enumerate(sp.symbols(names), 1))
     formula = sp.Integral(
         sp.sin(total * z) * sp.exp(sp.sin(total * z)) * sp.cos(total * z), (z, 0, 1)
@@ -359,3 +358,18 @@ def test_generated_models_agree_with_a_plain_solver(exported, seed):
     for question in questions(case):
         found = exported("x", question.result())(float(case.start))
         assert found == pytest.approx(question.right, rel=1e-7), str(question)
+
+
+@pytest.mark.skipif(COMPILER is None, reason="needs a C compiler")
+def test_a_transform_is_differentiated_from_an_infinite_end(tmp_path):
+    transform = sj.Exit(sj.SDE("mu*x - x^3"), "-inf", 1).laplace_transform("s")
+    f = compiled(sj.export("x mu s", transform.diff("mu"), language="c"), 3, tmp_path)
+
+    def equation(y, u):  # the solution and its derivative in mu, at mu = 1 and s = 1/2
+        pull = 2 * (y - y**3)
+        return [u[1], u[0] - pull * u[1], u[3], u[2] - pull * u[3] - 2 * y * u[1]]
+
+    options = {"method": "DOP853", "rtol": 1e-13, "atol": 1e-15, "t_eval": [0, 1]}
+    u, _, change, _ = solve_ivp(equation, (-4, 1), [1, 0, 0, 0], **options).y
+    right = (change[0] - u[0] * change[1] / u[1]) / u[1]
+    assert f(0, 1, 0.5) == pytest.approx(right, rel=1e-10)
