@@ -62,7 +62,7 @@ def estimate_dynamics(
     grid = Grid(_nodes(ends, span), resampler.groups)
     nodes = grid.nodes
     time_before, change, time_after = np.zeros((3, grid.rows, len(nodes)))
-    node_squares = np.zeros(len(nodes))
+    node_squares, durations_squared = np.zeros(len(nodes)), 0.0
     for steps in batches(paths, lag):
         row, moves = resampler.group_of[steps.trial], steps.change
         sums = grid.on_nodes(row, steps.before, steps.duration, moves, moves**2)
@@ -70,6 +70,7 @@ def estimate_dynamics(
         change += sums[1]
         time_after += grid.on_nodes(row, steps.after, steps.duration)[0]
         node_squares += sums[2].sum(0)
+        durations_squared += steps.duration @ steps.duration
     squares = node_squares.sum()
     rough = squares / time_before.sum()
     steps_wide = (span[1] - span[0]) / np.sqrt(rough * lag * paths.dt)
@@ -121,13 +122,15 @@ def estimate_dynamics(
     inverted = _solve(gram(occupation, shapes), resampler.totals(flux) - spreading)
 
     slope = np.average((slopes @ from_increments[0]) ** 2, weights=time_before.sum(0))
+    # Uneven steps count by their length, so the long ones set the bias.
+    step = durations_squared / time_before.sum() if paths.uneven else lag * paths.dt
     return Dynamics(
         Curve("drift", basis, inverted, span, resampler),
         Curve("drift from increments", basis, from_increments, span, resampler),
         Measurement(*resampler.interval(np.sqrt(variance))),
         noise_curve,
         varies,
-        float(np.sqrt(slope)) * lag * paths.dt,
+        float(np.sqrt(slope)) * step,
         nodes,
         node_drift,
         np.maximum(shapes @ used[0], _LEAST_VARIANCE * variance[0]),

@@ -20,7 +20,7 @@ from numeric.inference.maximum import (
     require_identifiable,
     rounded,
 )
-from numeric.inference.outliers import Scaled, odd_trials, outlying_steps
+from numeric.inference.outliers import Scaled, correlated_steps, odd_trials, outlying_steps
 from numeric.inference.resampling import NORMAL_QUANTILE, Measurement
 from numeric.inference.scoring import Likelihood, Score
 from numeric.inference.starts import starting_points
@@ -31,6 +31,7 @@ from numeric.recordings.options import choose, finite, option, whole
 from numeric.recordings.paths import Paths, as_paths
 from numeric.recordings.table import Array
 
+MEASUREMENT = "measurement_noise"  # the name of its deviation, unless the user gives one
 _CLUSTERS = 30  # with this many trials, errors come from the scatter between trials
 
 
@@ -96,7 +97,7 @@ def fit(
     threshold: ExprLike = None,
     lag: int = 1,
     method: str = "linearised",
-    measurement_noise: str | None = None,
+    measurement_noise: str | bool | None = None,
 ) -> Fit:
     """Fit the free parameters of a scalar SDE to recorded trials, by likelihood.
 
@@ -116,9 +117,9 @@ def fit(
     method : {"linearised", "euler"}
         Normal steps from a local linearisation, or least squares on increments, whose bias is of
         first order in the step.
-    measurement_noise : str, optional
+    measurement_noise : str or bool, optional
         A name for the deviation of white noise on the samples, which is then fitted too, by the
-        extended Kalman filter.
+        extended Kalman filter. With True the name is `measurement_noise`.
 
     Returns
     -------
@@ -152,8 +153,9 @@ def fit(
     check_lag(trials, lag)
     if all(np.ptp(trial) == 0 for trial in trials):
         raise InputError("The trials are constant. Check the choice of columns.")
-    if measurement_noise is not None:
-        found = fit_through_noise(model, trials, measurement_noise, guess, lag, method)
+    if measurement_noise is not None and measurement_noise is not False:
+        name = MEASUREMENT if measurement_noise is True else measurement_noise
+        found = fit_through_noise(model, trials, name, guess, lag, method)
     else:
         found = _fit_directly(model, trials, guess, lag, method)
     return _reported(model, found._replace(remarks=remarks + found.remarks))
@@ -239,7 +241,8 @@ def _about_data(transition: Transition, values: Array, trials: Paths, lag: int) 
             mean, variance = transition.moments(Increments.of(steps, trials), values)
             yield Scaled.of(steps, mean, variance)
 
-    return odd_trials(trials, scaled()) + outlying_steps(scaled, trials)
+    stray = odd_trials(trials, scaled()) + outlying_steps(scaled, trials)
+    return stray or correlated_steps(scaled())
 
 
 def _doubts(model: SDE, values: Array, errors: Array, bias: Array) -> list[str]:

@@ -1,7 +1,7 @@
 """From trials to measured statistics and a drift curve."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from numeric.inference.lags import LagProfile
 from numeric.inference.outliers import Scaled, odd_trials
 from numeric.inference.resampling import FEW_TRIALS, Measurement, Profile, Resampler
 from numeric.inference.statistics import Statistics, measure
-from numeric.inference.steps import batches, check_lag, stop_at
+from numeric.inference.steps import batches, check_lag, stop_at, without_pauses
 from numeric.inference.trace import infer_trace, through_noise
 from numeric.recordings.options import finite, option, whole
 from numeric.recordings.paths import Paths, as_paths
@@ -180,8 +180,10 @@ def infer(
     record, lag = as_paths(paths), whole(lag, "lag", 1)
     pieces = None if pieces is None else whole(pieces, "pieces", 1, MAX_PIECES)
     random = np.random.default_rng(None if seed is None else whole(seed, "seed", 0))
+    record, about_pauses = without_pauses(record)
     if threshold is None:
-        return infer_trace(record, lag, pieces, bool(measurement_noise), random)
+        trace = infer_trace(record, lag, pieces, bool(measurement_noise), random)
+        return replace(trace, warnings=(*about_pauses, *trace.warnings))
     top, start = finite(threshold, "the threshold"), finite(origin, "the origin")
     if top <= start:
         raise InputError(
@@ -236,7 +238,7 @@ def infer(
         excursions=statistics.excursions,
         local_time=statistics.local_time,
         lags=lags,
-        warnings=tuple(remarks),
+        warnings=(*about_pauses, *remarks),
         measurement_noise=smoother.deviation if smoother else 0.0,
         filtered=smooth,
     )

@@ -18,6 +18,8 @@ _UNLIKE = 3  # the ratio of variances at which a trial stands out
 _SCATTERS = 5  # robust standard deviations between trials
 _CHANCE = 1e-5  # that a sound experiment has a trial named
 _LEAST_STEPS = 10
+_CORRELATED = 0.05  # between successive residuals: it moves the variance by a tenth
+_SURE = 4.5  # standard errors
 
 
 class Scaled(NamedTuple):
@@ -57,6 +59,28 @@ def outlying_steps(source: Callable[[], Iterable[Scaled]], paths: Paths) -> list
         f"sample {worst[2] + 1} of trial {quoted(paths.names[worst[1]])}. If they are spikes or "
         f"resets, give {option('threshold')} or cut the trace with {option('reset')}; else remove "
         "the artefacts, or let the noise depend on the level."
+    ]
+
+
+def correlated_steps(source: Iterable[Scaled]) -> list[str]:
+    """A warning if each residual foretells the next, as those of a diffusion do not."""
+    products = squares = scatter = 0.0
+    for steps in source:
+        is_paired = np.diff(steps.trial) == 0
+        first, second = steps.residual[:-1][is_paired], steps.residual[1:][is_paired]
+        products += first @ second
+        squares += (first @ first + second @ second) / 2
+        scatter += np.sum((first * second) ** 2)
+    if not abs(products) > max(_CORRELATED * squares, _SURE * scatter**0.5):
+        return []
+    remedy = (
+        f"That is the mark of measurement noise: give {option('measurement_noise')}."
+        if products < 0
+        else f"That is the mark of a low-pass filter or of coloured noise: raise {option('lag')}."
+    )
+    return [
+        f"Successive residuals have the correlation {products / squares:.2f}, so the data are not "
+        f"this diffusion at this step, and the fit is biased. {remedy}"
     ]
 
 

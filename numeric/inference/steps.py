@@ -1,17 +1,21 @@
 """Trials as flat batches of steps, so that memory is bounded and short trials cost no more."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from derive.errors import InputError
+from numeric.recordings.clock import JITTER
 from numeric.recordings.options import option
 from numeric.recordings.paths import Paths
 from numeric.recordings.table import Array
 
 BATCH = 2**16  # steps
 OVERSHOOT = 0.5826  # of a step's deviation: by how much a sampled diffusion passes a level
+PAUSE = 10  # usual steps; random sampling leaves such a gap once in a thousand steps
+PAUSED_SHARE = 0.05  # of the time: pauses that take less move no curve
 _SPIKE = 7  # a last step this many times the usual size is not part of the diffusion
 
 
@@ -103,6 +107,33 @@ def stop_at(paths: Paths, threshold: float) -> tuple[Paths, list[str]]:
             "That sample was counted as an ordinary crossing, and its height is not used."
         )
     return stopped.parts([(i, slice(None)) for i in kept])._with(trials), remarks
+
+
+def without_pauses(paths: Paths) -> tuple[Paths, list[str]]:
+    """Uneven trials, cut where the recording paused, and what the user should know.
+
+    Curves weigh each step by its length, so a few long ones would decide them.
+    """
+    if not paths.uneven:
+        return paths, []
+    steps = [np.diff(times) for times in paths.times]
+    pauses = [np.flatnonzero(own > PAUSE * paths.dt) for own in steps]
+    paused = sum(own[at].sum() for own, at in zip(steps, pauses, strict=True))
+    if not paused > PAUSED_SHARE * sum(own.sum() for own in steps):
+        return paths, []
+    spans = [
+        (trial, slice(start, stop))
+        for trial, at in enumerate(pauses)
+        for start, stop in pairwise([0, *(at + 1), len(paths[trial])])
+        if stop - start > 1
+    ]
+    stretches = paths.parts(spans)
+    if all(np.allclose(np.diff(times), paths.dt, rtol=JITTER, atol=0) for times in stretches.times):
+        stretches = stretches._with(list(stretches), times=None)
+    return stretches, [
+        f"The trials were cut at {sum(map(len, pauses))} pauses of over {PAUSE} usual steps, "
+        "across which a path is unknown."
+    ]
 
 
 def check_lag(paths: Paths, lag: int) -> None:

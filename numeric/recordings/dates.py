@@ -4,7 +4,8 @@ import itertools
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime, timedelta
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from numeric.recordings.options import option, quoted
 from numeric.recordings.table import Array, Role, Table
 
 _DAY = 86_400
+_UNITS = {"Y": "years", "M": "months", "W": "weeks", "D": "days"}
+_UNITS |= {"h": "h", "m": "min", "s": "s", "ms": "ms"}
 _DAYS = [
     *(
         mark.join(order)
@@ -65,6 +68,31 @@ def with_dates(table: Table, time: str | int | None, form: str | None) -> Table:
             table, columns=[c[::-1] for c in columns], row_name=lambda row: row_name(last - row)
         )
     return table
+
+
+def as_numbers(times: Any) -> tuple[Any, str]:
+    """Dates, since the first, or durations as numbers, and their unit. Others stay as they are.
+
+    They may be single, an array, or a list of arrays.
+    """
+    is_list = isinstance(times, list | tuple) and len(times) > 0
+    first = times[0] if is_list else times
+    kind = getattr(getattr(first, "dtype", None), "kind", "")
+    if isinstance(first, date | timedelta):
+        kind = "M" if isinstance(first, date) else "m"
+    if kind not in ("m", "M"):
+        return times, ""
+    is_nested = is_list and np.ndim(first) > 0
+    arrays = [np.asarray(own, dtype=f"{kind}8") for own in (times if is_nested else [times])]
+    unit = np.datetime_data(arrays[0].dtype)[0]
+    if kind == "M":
+        origin = min(own.min() for own in arrays)
+        arrays = [own - origin for own in arrays]
+    if unit not in _UNITS:  # nobody chose microseconds or nanoseconds
+        is_daily = kind == "M" and not any((own % np.timedelta64(1, "D")).any() for own in arrays)
+        unit = "D" if is_daily else "s"
+    numbers = [own / np.timedelta64(1, unit) for own in arrays]  # type: ignore[call-overload]
+    return numbers if is_nested else numbers[0], _UNITS[unit]
 
 
 def _seconds(words: Sequence[str], form: str | None, place: Callable[[int], str]) -> Array | None:

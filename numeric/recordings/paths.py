@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from derive.errors import InputError
+from derive.errors import AccuracyWarning, InputError
 from derive.text.display import Summary
 from derive.text.expressions import ExprLike
 from numeric.recordings import clock
 from numeric.recordings.cutting import trial_spans
+from numeric.recordings.dates import as_numbers
 from numeric.recordings.layout import arrange
 from numeric.recordings.options import finite, option, time_step, whole
 from numeric.recordings.roles import Columns
@@ -76,8 +78,12 @@ class Paths(Summary, Sequence[Array]):
         times: Any = None,
         uneven: bool = False,
     ) -> None:
+        (dt, step_unit), (times, own_unit) = as_numbers(dt), as_numbers(times)
+        time_unit = time_unit or own_unit or step_unit
         if is_frame(arrays):
             found = arrange(frame_table(arrays), Columns(), dt=dt, uneven=uneven)
+            if dt is not None:
+                _warn_of_dropped_rows(arrays, len(found.arrays))
             times = found.times
             arrays, dt, notes = found.arrays, found.dt, (*found.notes, *notes)
             names = found.names if names is None else names
@@ -128,7 +134,10 @@ class Paths(Summary, Sequence[Array]):
         if not is_frame(frame):
             raise InputError(f"A {type(frame).__name__} is no pandas frame. Use Paths(arrays, dt).")
         others = {key: layout.pop(key) for key in ("gaps", "uneven", "dates") if key in layout}
-        return cls(**arrange(frame_table(frame), Columns(**layout), dt=dt, **others)._asdict())
+        found = arrange(frame_table(frame), Columns(**layout), dt=dt, **others)
+        if dt is not None:
+            _warn_of_dropped_rows(frame, len(found.arrays))
+        return cls(**found._asdict())
 
     def to_frame(self) -> Any:
         """The trials as a pandas frame in long form.
@@ -353,6 +362,18 @@ def as_paths(paths: Any) -> Paths:
 def missing_extra(what: str, package: str) -> InputError:
     """The error for an optional package that is not installed."""
     return InputError(f"{what} needs {package}. Install Sojourn's extra 'recordings'.")
+
+
+def _warn_of_dropped_rows(frame: Any, trials: int) -> None:
+    """Row numbers that skip, as after dropna, and more often than whole trials would explain."""
+    steps = np.diff(frame.index) if frame.index.dtype.kind in "iu" else np.zeros(0)
+    if len(steps) and steps.min() > 0 and (skips := np.sum(steps > steps.min())) > trials:
+        warnings.warn(
+            f"The frame's row numbers skip {skips} times, and its rows were taken as one step "
+            "apart. If rows were dropped, keep them as NaN and give uneven=True.",
+            AccuracyWarning,
+            stacklevel=3,
+        )
 
 
 def _each_trial(arrays: Any) -> Iterable[Any]:

@@ -137,10 +137,13 @@ def _sides(
         if end.lets_out and not end.point.is_infinite
     ]
     is_censored = table.flags(censored)
+    for name in table.censorings() if censored is None else ():
+        notes.append(f"Column {name!r} was not used. If it marks trials, give it as --censored.")
     column = None if choice is None and len(ends) < 2 else table.choice_column(choice)
     if column is not None:
         sides, word = table.sides(column, upper, is_censored)
         notes.append(f"In column {table.table.name(column)!r}, {word!r} is the upper end.")
+        notes += ["There, 0 marks a censored trial."] * bool(((sides == 0) & ~is_censored).any())
     elif censored is None:
         notes += ["No choices were used: a trial may have left by either end."] * (len(ends) == 2)
         return None

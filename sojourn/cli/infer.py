@@ -12,9 +12,10 @@ from typer import Argument, Option
 
 from derive.errors import AccuracyError, AccuracyWarning, InputError, ModelError
 from derive.sde import SDE
-from numeric.inference.fit import fit
+from numeric.inference.fit import MEASUREMENT, fit
 from numeric.inference.goodness import goodness_of_fit
 from numeric.inference.infer import infer
+from numeric.inference.steps import without_pauses
 from numeric.recordings.options import finite
 from numeric.recordings.paths import Paths
 from sojourn.cli import options
@@ -25,7 +26,6 @@ from sojourn.readers import read_paths
 from sojourn.readers.limits import MAX_BYTES
 
 LINEAR_DRIFT, CONSTANT_NOISE = "a - b*x", "sigma"
-MEASUREMENT = "measurement_noise"
 Text = str | None
 
 
@@ -122,8 +122,11 @@ def command(
     measured = partial(
         infer, paths, top, origin=source, lag=lag, levels=level or None, pieces=pieces, seed=seed
     )
-    found = measured(measurement_noise=bool(measurement_noise) and not paths.uneven)
-    is_open = measurement_noise is None and lag == 1 and method == "linearised" and not paths.uneven
+    can_filter = not without_pauses(paths)[0].uneven
+    found = measured(measurement_noise=bool(measurement_noise) and can_filter)
+    if measurement_noise and not can_filter:
+        notes.append("With uneven times, only the fit allows for measurement noise; no curve does.")
+    is_open = measurement_noise is None and lag == 1 and method == "linearised" and can_filter
     if is_open and found.lags.falls:
         with contextlib.suppress(InputError):  # too few samples for the filter
             if (filtered := measured(measurement_noise=True)).measurement_noise:
@@ -163,7 +166,7 @@ def command(
     if plot is not None:
         with picture(plot, SHEET_SIZE) as figure:
             if top is None:
-                draw_trace_sheet(figure, found, file.name)
+                draw_trace_sheet(figure, found, fitted.sde if fitted else None, file.name)
             else:
                 draw_sheet(figure, found, goodness, file.name)
 

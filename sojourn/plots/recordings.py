@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from codegen.functions.function import vectorize
+from derive.sde import SDE
 from numeric.inference.curve import Curve
 from numeric.inference.goodness import Goodness
 from numeric.inference.infer import Inference
@@ -107,20 +108,32 @@ def draw_sheet(figure: Any, found: Inference, goodness: Goodness | None, title: 
         figure.supxlabel(_inert(caution), fontsize=9, color="C3")
 
 
-def draw_trace_sheet(figure: Any, found: TraceInference, title: str) -> None:
-    """The trace, the drift, the potential, the noise and the lags."""
+def draw_trace_sheet(figure: Any, found: TraceInference, model: SDE | None, title: str) -> None:
+    """The trace, the drift, the potential, the noise and the lags, with a fitted model."""
     axes = figure.subplot_mosaic("aab;cde")
     parts = (found.paths, found, found.potential, found.noise_curve, found.lags)
     for ax, part in zip(axes.values(), parts, strict=True):
         draw(part, ax)
+    if model is not None:
+        _draw_coefficients(model, found.drift.span, axes["b"], axes["d"])
+        axes["b"].legend()
+    if found.measurement_noise:
+        title += (
+            f"\nThe curves allow for measurement noise of {found.measurement_noise:.3g}; "
+            "the trace and the lags show the samples as they stand"
+        )
     figure.suptitle(_inert(title))
 
 
-def _draw_model(goodness: Goodness, found: Inference, *axes: Any) -> None:
-    sde, levels = goodness.sde, np.linspace(*found.drift.span, 200)
-    for ax, expression in zip(axes[:2], (sde.drift, abs(sde.noise)), strict=True):
+def _draw_coefficients(sde: SDE, span: tuple[float, float], *axes: Any) -> None:
+    levels = np.linspace(*span, 200)
+    for ax, expression in zip(axes, (sde.drift, abs(sde.noise)), strict=True):
         if not expression.has(sde.time):
             ax.plot(levels, vectorize([sde.state], expression)(levels), **_MODEL)
+
+
+def _draw_model(goodness: Goodness, found: Inference, *axes: Any) -> None:
+    _draw_coefficients(goodness.sde, found.drift.span, *axes[:2])
     for ax, name in zip(axes[2:], ("mean local time", "mean excursions"), strict=True):
         points = [(row.level, row.predicted) for row in goodness.comparisons if row.name == name]
         ax.plot(*np.array(points).reshape(-1, 2).T, "_", ms=14, mew=1.5, **_MODEL)

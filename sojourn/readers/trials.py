@@ -11,7 +11,9 @@ from derive.text.parser import parse
 from numeric.recordings.options import listed, quoted
 from numeric.recordings.table import DURATIONS, Array, Role, Table
 
-_CHOICES = ("choice", "response", "resp", "side", "correct", "accuracy", "acc")
+_ACCURACIES = ("correct", "accuracy", "acc")
+_CHOICES = ("choice", "response", "resp", "side", *_ACCURACIES)
+_CENSORINGS = ("censored", "censor", "censoring", "timeout", "timedout")
 _UPPER_WORDS = ("upper", "up", "correct", "true", "yes", "right", "hit")
 _TRUE_WORDS = ("true", "yes", "censored")
 _EQUALITY = re.compile(r"\s*([^=!<>]+?)\s*(==|!=|=)\s*[\"']?([^=<>\"']*?)[\"']?\s*")
@@ -139,6 +141,12 @@ class TrialTable:
         )
         found = np.unique(values[~is_censored])
         if labels is None and set(found) == {-1, 0, 1}:
+            if self.table.headings[column].word in _ACCURACIES:
+                raise InputError(
+                    f"Column {quoted(self.table.name(column))} holds -1, 0 and 1, so 0 could be an "
+                    "error or a censored trial. Mark censored trials in a column of their own, for "
+                    "--censored; or head it 'side' if 0 means censored."
+                )
             is_censored, found = is_censored | (values == 0), found[::2]
         names = [f"{value:g}" if labels is None else labels[int(value)] for value in found]
         if len(found) > 2:
@@ -163,6 +171,11 @@ class TrialTable:
             )
         code = found[names.index(upper)] if upper in names else np.nan
         return np.where(is_censored, 0, np.where(values == code, 1, -1)), upper
+
+    def censorings(self) -> list[str]:
+        """The columns whose headings say that they mark censored trials."""
+        headings = enumerate(self.table.headings)
+        return [self.table.name(i) for i, heading in headings if heading.word in _CENSORINGS]
 
     def flags(self, wanted: str | None) -> Array:
         """A column of 0 and 1, or of true and false."""

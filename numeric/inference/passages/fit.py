@@ -27,9 +27,9 @@ from numeric.inference.passages.likelihood import (
     DELAY,
     START,
     PassageLikelihood,
-    passage_likelihood,
 )
 from numeric.inference.passages.search import Ascent, Summit, closer, starting_points, summit
+from numeric.inference.passages.trials import EITHER, Trials
 from numeric.inference.resampling import NORMAL_QUANTILE, Measurement
 from numeric.recordings.options import finite, option
 from numeric.recordings.table import Array
@@ -177,17 +177,13 @@ def fit_passages(
     >>> round(fitted.params["v"], 1), round(fitted.params["B"], 1)
     (1.0, 1.0)
     """
-    likelihood = passage_likelihood(
-        exit,
-        times,
-        x0=x0,
-        side=side,
-        conditions=conditions,
-        delay=delay,
-        lapse=lapse,
-        params=params,
-        variability=variability,
-    )
+    trials = Trials.read(times, side, conditions)
+    likelihood = PassageLikelihood(exit, trials, x0, delay, lapse, params, variability)
+    if (time := trials.tied_time((-1, 1, EITHER))) is not None:
+        raise InputError(
+            f"Every trial that ends does so at {time:g}, which no diffusion does. Check the times, "
+            "and that the mark of a censored trial is not on the others."
+        )
     names = likelihood.names
     if not 0 < len(names) <= min(MAX_PARAMETERS, len(likelihood.trials.times)):
         raise ModelError(
@@ -197,7 +193,7 @@ def fit_passages(
     guessed = {n: finite(v, f"the guess for {n}") for n, v in named_values(guess, names).items()}
     search = _Search(likelihood, _read_bounds(likelihood, bounds))
     search.run(guessed)
-    doubts = search.doubts()
+    doubts = likelihood.doubts + search.doubts()
     for doubt in doubts:
         warnings.warn(doubt, AccuracyWarning, stacklevel=2)
     errors = np.where(search.is_held, np.nan, np.sqrt(np.diag(search.covariance)))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 import sympy as sp
 from scipy.special import logsumexp
 
-from derive.errors import InputError, ModelError
+from derive.errors import AccuracyWarning, InputError, ModelError
 from derive.exit import Exit
 from derive.text.expressions import (
     ExprLike,
@@ -87,6 +88,11 @@ class PassageLikelihood:
         self.solver = solver_for(
             self.exit, self._model_names, set(trials.sides.tolist()), trials.times.max(), has_lapses
         )
+
+    @property
+    def doubts(self) -> list[str]:
+        """What suggests that the sides were misread."""
+        return self.trials.doubts(self._ends)
 
     def _check_sides(self) -> int:
         """How many ends absorb."""
@@ -309,6 +315,9 @@ def passage_likelihood(
     >>> round(likelihood({"v": 1}), 6)  # the density is 1/√(2π)
     -0.918939
     """
-    return PassageLikelihood(
+    likelihood = PassageLikelihood(
         exit, Trials.read(times, side, conditions), x0, delay, lapse, params, variability
     )
+    for doubt in likelihood.doubts:
+        warnings.warn(doubt, AccuracyWarning, stacklevel=2)
+    return likelihood

@@ -12,6 +12,7 @@ from derive.text.expressions import as_symbol
 from numeric.recordings.table import Array
 
 CENSORED, EITHER = 0, 2  # sides, besides -1 and 1
+MANY_TIES = 10  # equal times that are no accident of rounding
 
 
 class Trials(NamedTuple):
@@ -42,6 +43,28 @@ class Trials(NamedTuple):
             for key, values in ({} if conditions is None else conditions).items()
         }
         return cls(durations, sides.astype(int), columns)
+
+    def tied_time(self, sides: tuple[int, ...]) -> float | None:
+        """The one time of all the trials that left by these sides, if there are many."""
+        times = self.times[np.isin(self.sides, sides)]
+        return float(times[0]) if len(times) >= MANY_TIES and np.ptp(times) == 0 else None
+
+    def doubts(self, ends: int) -> list[str]:
+        """Signs that the sides are coded otherwise, for a model in which so many ends absorb."""
+        found, is_censored = [], self.sides == CENSORED
+        is_early = self.times[is_censored] < np.median(self.times[~is_censored])
+        if ends == 2 and is_early.any() and not (self.sides == -1).any():
+            found.append(
+                f"No trial has side -1, and {is_censored.sum()} have side 0, which means censored. "
+                "If 0 stands for the lower end, give 2*side - 1."
+            )
+        for side in (-1, 1):
+            if (time := self.tied_time((side,))) is not None:
+                found.append(
+                    f"Every trial of side {side} ends at {time:g}. If those ran out of time, "
+                    "mark them as censored."
+                )
+        return found
 
     def take(self, rows: Any) -> Trials:
         return Trials(

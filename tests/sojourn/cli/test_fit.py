@@ -57,3 +57,13 @@ def test_infer_points_here(run, tmp_path, trials):
     done = run("infer", saved(tmp_path, trials[0]), "--threshold", 1, "--dt", 1)
     assert done.status == 2
     assert "sojourn fit" in done.err
+
+
+def test_marks_of_censoring_are_not_guessed(run, tmp_path, trials):
+    file = saved(tmp_path, trials[0], extra="A,3,-1,0.2\n")
+    file.write_text(file.read_text().replace("choice", "correct"))
+    done = run("fit", file, *MODEL)
+    assert done.status == 2 and "0 could be an error or a censored trial" in done.err
+    file = saved(tmp_path, trials[0])
+    file.write_text(file.read_text().replace("who", "censored"))
+    assert "Column 'censored' was not used" in run("fit", file, *MODEL).out
