@@ -121,7 +121,7 @@ class Ladder:
         first = self.formula.first
         needs_mesh = first.integrates and (first in self.unsuited or not self._suits_series(first))
         if needs_mesh and self.digits + RUNGS[0].resolved > MAX_RESOLVED:
-            self.answers.most_digits = MAX_RESOLVED - RUNGS[0].resolved
+            self.answers.most_digits = round(MAX_RESOLVED - RUNGS[0].resolved, -2)
         return self.answers.most_digits is not None
 
     def _needs_many_meshes(self) -> bool:

@@ -66,7 +66,7 @@ def as_scaled(values: list[Ball], A: Arithmetic) -> Scaled:
     """Balls as decimals with their errors."""
     middles = np.array([midpoint(value, A.digits) for value in values], dtype=object)
     radii = np.array([midpoint(value.rad(), 3) for value in values], dtype=object)
-    return Scaled(middles, None, 2 * radii + 2 * A.unit * abs(middles))
+    return Scaled(middles, A.full(len(values), A.zero), 2 * radii + 2 * A.unit * abs(middles))
 
 
 def log_above(x: Ball) -> float:

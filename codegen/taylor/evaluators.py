@@ -49,7 +49,6 @@ def integral(integrand: Node, anchor: Scaled, limits: Scaled, context: Evaluatio
     # An integral to a limit very near the anchor is small beside the error of its panel.
     poor = A.log_size(value.error / value.mantissa) > A.log_tolerance
     if poor.any() and not poor.all():
-        value = value.spread(poor.shape, A)
         value.put(poor, integral(integrand, anchor, limits.take(poor), context), A)
     return value
 

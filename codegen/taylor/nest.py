@@ -107,7 +107,8 @@ class SeriesNest:
         values = [self.found.get(y, arb.nan()) for y in self.limits]
         confirm(values, self.survey.value)
         for y, mass in zip(self.places, self.importance.log_masses, strict=True):
-            if log_above(self.found[y].rad()) > mass + LEAST_KEPT * self.layout.A.log_tolerance:
+            allowed = mass + LEAST_KEPT * self.layout.A.log_tolerance
+            if y in self.layout.index and log_above(self.found[y].rad()) > allowed:
                 raise Unsuited("the series lose too many digits")
         return values
 
