@@ -144,7 +144,7 @@ class Answers:
             asked=self.goal.digits, obstacle=self.obstacle, most=self.most_digits
         )
         for points, message in (
-            (vague & bool(self.most_digits and self.goal.digits), too_many),
+            (vague & (None not in (self.most_digits, self.goal.digits)), too_many),
             (self.overflowed, _OVERFLOW if self.goal.digits is None else beyond),
             (self.negative & ~vague, _NEGATIVE),
             (vague, _UNDEFINED),

@@ -18,6 +18,8 @@ from codegen.numbers.scaled import Scaled
 
 Ball: TypeAlias = Any  # a midpoint and a radius
 arb: Any = flint.arb
+arb_poly: Any = flint.arb_poly
+arb_series: Any = flint.arb_series
 
 LOG_2 = math.log(2)
 _ARB_LOCK = threading.RLock()

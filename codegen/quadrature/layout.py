@@ -52,7 +52,8 @@ class Layout:
         for marks in self.levels.values():
             for place, _, error in map(context.plain, marks.roots):
                 if error[0] < self.A.inf:
-                    same = (y for y in self._limits if abs(y - place[0]) <= 2 * error[0])
+                    known = (*self._limits, *(root for root in self.roots if root))
+                    same = (y for y in known if abs(y - place[0]) <= 2 * error[0])
                     self.roots[next(same, place[0])] = error[0]
 
     @property

@@ -188,7 +188,7 @@ class Nest:
         swept[sweep.rows] = True
         # Where the integrand vanishes nothing seems to matter, so look there too, but not for ever.
         empty = (sweep.panels.mass == 0)[:: sweep.direction] & ~self.mesh.graded[sweep.rows]
-        matters[sweep.rows] = (costs.share > self.tolerance - 5) | empty
+        matters[sweep.rows] = (costs.share > self.last_tolerance - 5) | empty
         for node in dict.fromkeys([*marks.switches, *marks.bumps]):
             values = self.on_mesh.plain(node).spread(self.shape, rule.A)
             watched = matters if node in marks.endless else swept

@@ -12,6 +12,7 @@ import sympy as sp
 from codegen.numbers import scaled
 from codegen.numbers.arithmetic import DOUBLES, SYMPY_LOCK, Arithmetic, Array
 from codegen.numbers.scaled import Scaled
+from codegen.special import by_arb
 from codegen.special.doubles import IN_DOUBLES
 
 # NumPy's function, and a bound on the slope from the argument x and the value f.
@@ -57,12 +58,14 @@ def function(data: tuple[Any, ...], operands: list[Scaled], A: Arithmetic) -> Sc
         return _elementary(name, xs[0], A)
     if name == "expm1":
         return _expm1(operands[0], A)
-    if name == "erf" and A is not DOUBLES and A.digits < 100:
+    if name == "erf" and A.hardware and A is not DOUBLES:
         return _erf(xs[0], A)
     if name in ("sinh", "cosh") and A.hardware:
         return _hyperbolic(name, xs[0], A)
 
     def in_mpmath(mp: Any, *numbers: Any) -> Any:
+        if not A.hardware and (found := by_arb.value(data, mp, numbers)) is not None:
+            return found
         if name == "hyper":
             return mp.hyper(numbers[: data[1]], numbers[data[1] : -1], numbers[-1])
         return _IN_MPMATH[name](mp, *numbers) if name in _IN_MPMATH else getattr(mp, name)(*numbers)

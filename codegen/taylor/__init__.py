@@ -3,6 +3,7 @@
 The mesh in doubles goes first, and says where the kinks are and what matters where. Whatever
 cannot be done here raises `Unsuited`, and is left to the mesh in decimals.
 
+recurrence   sequences defined by convolutions, in less than quadratic time
 series       a truncated series on one panel, with a bound on what it leaves out
 singular     sums of such series times powers and logs, next to a singular point
 functions    elementary and special functions of a series

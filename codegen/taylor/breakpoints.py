@@ -38,7 +38,12 @@ class Breakpoints:
     """
 
     def __init__(
-        self, root: Node, layout: Layout, rough: Layout, constants: Constants, errors: dict
+        self,
+        root: Node,
+        layout: Layout,
+        rough: Layout,
+        constants: Constants,
+        errors: dict[Any, Any],
     ) -> None:
         self.layout, self.constants = layout, constants
         A, known = layout.A, np.array([*layout.roots], dtype=float)

@@ -8,12 +8,12 @@ from functools import cached_property, reduce
 from typing import Any
 
 from codegen.graph.nodes import Node
-from codegen.numbers.balls import Ball, arb
+from codegen.numbers.balls import Ball, arb, arb_poly
 from codegen.taylor import functions
 from codegen.taylor.equations import Equation
 from codegen.taylor.expansion import Expansion
 from codegen.taylor.panels import MAX_SHRINK, STEP_SAFETY, Stretch, Tried
-from codegen.taylor.series import Factored, Series, arb_poly
+from codegen.taylor.series import Factored, Series
 from codegen.taylor.singular import Irregular, SingularSeries, Term, is_nothing
 
 MAX_NARROWINGS = 12  # an end that needs a panel narrower than that has another singularity close by
@@ -21,10 +21,6 @@ MAX_NARROWINGS = 12  # an end that needs a panel narrower than that has another 
 
 class EndExpansion(Expansion):
     """The panel is a stretch that is not graded, from 0 or to infinity."""
-
-    @cached_property
-    def is_infinite(self) -> bool:
-        return math.inf in (self.panel.left, self.panel.right)
 
     @cached_property
     def inland(self) -> float:
@@ -43,18 +39,18 @@ class EndExpansion(Expansion):
 
     def local(self, anchor: Ball, offset: Ball) -> Ball:
         t = self.panel.coordinate(anchor, offset) / self.inland
-        return 1 / t if self.is_infinite else t
+        return 1 / t if self.panel.is_infinite else t
 
     @cached_property
     def jacobian(self) -> Factored:
-        sign, power = (-1, -2) if self.is_infinite else (1, 0)
+        sign, power = (-1, -2) if self.panel.is_infinite else (1, 0)
         return Factored(SingularSeries.of(Series.of([sign * self._reach]), power))
 
     def _in_powers(self, coefficients: list[Ball]) -> Factored:
         inner = arb_poly([self.panel.anchor, self._reach])
         terms = reduce(lambda total, c: total * inner + c, coefficients[::-1], arb_poly()).coeffs()
-        power = 1 - len(terms) if self.is_infinite else 0
-        series = Series.of(terms[::-1] if self.is_infinite else terms)
+        power = 1 - len(terms) if self.panel.is_infinite else 0
+        series = Series.of(terms[::-1] if self.panel.is_infinite else terms)
         return Factored(SingularSeries([Term(arb(power), 0, series).stripped()]))
 
     def _function(self, node: Node) -> Factored:
@@ -78,7 +74,7 @@ class EndExpansion(Expansion):
         lead, pull, sink = self.cleared(node)
         if lead.is_unknown:
             return Equation(*[Series.within(math.inf)] * 3)
-        if self.is_infinite:  # the bend of y = reach / t
+        if self.panel.is_infinite:  # the bend of y = reach / t
             pull = pull + lead * SingularSeries.of(Series.of([2]), -1)
         power, _, series = lead.single()
         pull, sink = (

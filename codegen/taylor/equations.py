@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from operator import mul
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from codegen.numbers.balls import Ball, arb, log_below
-from codegen.taylor.series import CLEAR_OF_ZERO, Series, arb_poly, arb_series, log_sum, order
+from codegen.numbers.balls import Ball, arb, arb_series, log_below
+from codegen.taylor.recurrence import recur
+from codegen.taylor.series import CLEAR_OF_ZERO, Series, log_sum, order
 from codegen.taylor.singular import Irregular, SingularSeries, is_nothing
 
-BLOCK = 24  # terms found one by one; longer runs pass on their effect by a product of series
 MAX_LOG_STIFFNESS = 30.0  # far beyond any series, and short of overflow
 
 
@@ -54,7 +52,7 @@ class Equation(NamedTuple):
             v.append(w[-1] / (k + 1))
 
         factors = self.sink.coefficients, (-self.pull).coefficients, (-self.lead).coefficients[1:]
-        _recur(factors, (u, v, w), append)
+        recur(factors, (u, v, w), append)
         found = Series.truncated(arb_series(v, prec=order()))
         if not found.is_unknown:
             found.with_defect(growth + self._slip(found.integral().plus(value), found))
@@ -86,48 +84,9 @@ class Equation(NamedTuple):
             w.append((n - 1) * v[-1])
 
         factors = [part.coefficients[1:] for part in (self.sink, -self.pull, -self.lead)]
-        _recur(factors, (u, v, w), append)
+        recur(factors, (u, v, w), append)
         found = Series.truncated(arb_series(u, prec=order()))
         if not found.is_unknown:
             slip = self._slip(found, Series.of([*v]))
             found.defect = log_sum(found.defect, min(growth, order()) + slip)
         return SingularSeries.of(found, power)
-
-
-def _recur(
-    factors: list[list[Ball]] | tuple[list[Ball], ...],
-    sequences: tuple[list[Ball], ...],
-    append: Callable[[int, Ball], None],
-) -> None:
-    """Grow the sequences: `append` is given term k of the sum of their products with the factors.
-
-    Each term needs all before it. Halving the range, with one product to carry the first half
-    into the second, costs a few products in all instead of a square number of operations.
-    """
-    carried = [arb(0)] * order()
-    pairs = [pair for pair in zip(factors, sequences, strict=True) if pair[0]]
-    short = [pair for pair in pairs if len(pair[0]) <= BLOCK]
-    long = [(factor, known, arb_poly(factor)) for factor, known in pairs if len(factor) > BLOCK]
-
-    def extend(first: int, stop: int) -> None:
-        if stop - first <= BLOCK or not long:
-            for k in range(first, stop):
-                rest = carried[k]
-                for factor, known in short:
-                    rest = sum(map(mul, factor, reversed(known)), rest)
-                for factor, known, _ in long:
-                    rest = sum(map(mul, factor, reversed(known[first:])), rest)
-                append(k, rest)
-            return
-        middle, count = (first + stop) // 2, stop - first
-        extend(first, middle)
-        products: Any = sum(
-            arb_series(known[first:middle], prec=count)
-            * arb_series(whole.truncate(count), prec=count)
-            for _, known, whole in long
-        )
-        for k, term in enumerate(products.coeffs()[middle - first :], middle):
-            carried[k] += term
-        extend(middle, stop)
-
-    extend(0, order() - 1)

@@ -11,11 +11,11 @@ from operator import add, or_
 from typing import TYPE_CHECKING, Any
 
 from codegen.graph.nodes import Node
-from codegen.numbers.balls import Ball, arb, ball, bits_of, precision, spread
+from codegen.numbers.balls import Ball, arb, arb_poly, ball, bits_of, precision, spread
 from codegen.taylor import functions
 from codegen.taylor.equations import Equation
 from codegen.taylor.panels import Stretch
-from codegen.taylor.series import Factored, Series, Unsuited, arb_poly
+from codegen.taylor.series import Factored, Series, Unsuited
 
 if TYPE_CHECKING:
     from codegen.functions.evaluation import Evaluation

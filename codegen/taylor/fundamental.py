@@ -28,7 +28,7 @@ from codegen.taylor import ends as end_panels
 from codegen.taylor import transfer
 from codegen.taylor.breakpoints import Breakpoints
 from codegen.taylor.ends import EndExpansion
-from codegen.taylor.expansion import Constants, Expansion
+from codegen.taylor.expansion import Constants, Expansion, varying_parts
 from codegen.taylor.panels import MIN_TERMS, Effort, Stretch, march
 from codegen.taylor.series import Unsuited
 from codegen.taylor.singular import Irregular, SingularSeries
@@ -103,13 +103,17 @@ class SeriesFundamental:
         self._is_open = [points.is_open[gap + (side > 0)] for gap, side in sides]
         if self._is_open[0] and all(self.condition):
             raise Unsuited("an elastic end is singular")
+        marks, parts = layout.levels[OUTERMOST], varying_parts(self.equation)
+        has_kinks = any(node.op in ("abs", "sign", "compare", "floor") for node in parts)
+        if self._is_open[0] and has_kinks and marks.endless.intersection(marks.switches):
+            raise Unsuited("the equation has kinks without end")  # doubles find only the near ones
         self._rays = [points.end_panel(gap, side) for gap, side in sides]
         self._is_regular = [self._is_open[end] and self._has_end_panel(end) for end in (0, 1)]
         regular = {
             gap + (side > 0) for (gap, side), ok in zip(sides, self._is_regular, strict=True) if ok
         }
-        parts = (points.stretches(gap, -math.inf, math.inf, regular) for gap in range(low, high))
-        self.stretches = [stretch for part in parts for stretch in part][:: self.way]
+        gaps = (points.stretches(gap, -math.inf, math.inf, regular) for gap in range(low, high))
+        self.stretches = [stretch for gap in gaps for stretch in gap][:: self.way]
         self._core: list[tuple[Place, Transfer]] = []  # in every digit, by where each is left
         self._end_panels: dict[int, tuple[EndExpansion, tuple[SingularSeries, ...]]] = {}
         self._deep_points: dict[int, Point] = {}
@@ -118,7 +122,7 @@ class SeriesFundamental:
 
     def _has_end_panel(self, end: int) -> bool:
         ray = self._rays[end]
-        edges = (1 / PROBE_WIDTH, math.inf) if math.inf in ray[3:] else (0.0, PROBE_WIDTH)
+        edges = (1 / PROBE_WIDTH, math.inf) if ray.is_infinite else (0.0, PROBE_WIDTH)
         probe = EndExpansion(ray.between(*edges), self.effort.bits, MIN_TERMS, self.constants)
         try:
             with probe.active():
@@ -202,7 +206,7 @@ class SeriesFundamental:
         """As for the solver's own end panels, on one of an integrand."""
         own, panel = self._rays[0], expansion.panel
         is_own = self._is_open[0] and panel.anchor.overlaps(own.anchor)
-        is_own &= expansion.is_infinite == (math.inf in own[3:]) and panel.unit * own.unit > 0
+        is_own &= panel.is_infinite == own.is_infinite and panel.unit * own.unit > 0
         return self._on_end(expansion, 0 if is_own else 1)
 
     def _on_end_panel(self, point: Point) -> tuple[int, Ball] | None:
@@ -211,7 +215,7 @@ class SeriesFundamental:
             ray = self._rays[end]
             if not self._is_regular[end]:
                 continue
-            is_infinite = math.inf in ray[3:]
+            is_infinite = ray.is_infinite
             if not point[1].is_finite():
                 if is_infinite and (point[1] > 0) == (ray.unit > 0):
                     return end, arb(0)

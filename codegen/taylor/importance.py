@@ -96,7 +96,7 @@ class Importance:
 
     def _weigh(self, outermost: np.ndarray) -> None:
         """Pass from the outside in the weight that the result gives to a relative error."""
-        weights, is_exponent = {OUTERMOST: outermost}, set()
+        weights, self._exponents = {OUTERMOST: outermost}, set[Node]()
         self._share = np.full(len(outermost), -np.inf)
         self._gains: dict[Node, np.ndarray] = {}  # of an absolute error
         for level, marks in reversed(self._layout.levels.items()):
@@ -109,8 +109,8 @@ class Importance:
             for inner, in_exponent in marks.inner.items():
                 weight = share + (np.maximum(self._masses[inner], 0) if in_exponent else 0)
                 weights[inner] = np.maximum(weights.get(inner, -np.inf), weight)
-                is_exponent |= {inner} if in_exponent else set()
-        self._exponents = is_exponent
+                if in_exponent:
+                    self._exponents.add(inner)
 
     def cuts(self, gap: int) -> tuple[float, float]:
         """The depths beyond which the open ends of a gap do not matter."""
@@ -173,6 +173,7 @@ def _continued(
             earlier = nodes[depth[nodes] <= depth[last] - max(abs(depth[last]) / 2, 1)]
             first = earlier[-1] if len(earlier) else nodes[0]
             slope = (own[last] - own[first]) / (depth[last] - depth[first])
-            start = last if own[last] < own[-1] or np.isfinite(own[last:]).all() == 0 else -1
+            is_noise = own[last] < own[-1] or not np.isfinite(own[last:]).all()
+            start = last if is_noise else -1
             values[row] = own[start] + slope * (further - depth[start])
     return further, values

@@ -29,7 +29,7 @@ from codegen.taylor.survey import Survey, confirm
 if TYPE_CHECKING:
     from codegen.functions.evaluation import Evaluation
 
-FOLDS_PER_TERM = 0.1  # by which an exponential can change across a panel
+FOLDS_PER_TERM = 0.045  # that an exponential gains for each panel tried: tuned on weak noise
 SLIVER = 2.0**-10  # of its coordinate: a few e-folds of a tail that has fallen by thousands
 LOG_ROUNDING = 20.0  # above the last bit, where a defect is no more than rounding
 LOG_UNSURE_TAIL = 7.0  # a tail whose decay cannot be measured, over the size of the last panel
@@ -90,6 +90,8 @@ class SeriesNest:
             except Irregular:
                 if self.end_in_hand not in self.regular:
                     raise
+                if self.survey.has_slow_tail():
+                    raise Unsuited("a tail decays more slowly than any power") from None
                 self.regular.remove(self.end_in_hand)
 
     def _solve(self) -> list[Ball]:
@@ -128,7 +130,7 @@ class SeriesNest:
         """The farthest that ordinary panels are likely to go, as a stretch of no width."""
         if (gap, side) in self.regular:
             ray = self.points.end_panel(gap, side)
-            s = LINEAR_REACH if math.inf in ray[3:] else 1 / LINEAR_REACH
+            s = LINEAR_REACH if ray.is_infinite else 1 / LINEAR_REACH
         else:
             ray = self.points.stretches(gap, *self.cuts[gap])[-(side > 0)]
             s = ray.edge(side)
@@ -212,8 +214,10 @@ class SeriesNest:
             pieces = divided(whole, excess)
         parts = [self._panel(panel.gap, piece) for piece in pieces]
         for level, (direction, value) in panel.entries.items():
-            for part in parts[::direction]:
-                value = self._advance(part, level, self._integrand(part, level), direction, value)
+            coarse, parts = parts[::direction], []
+            for part, integrand in (p for c in coarse for p in self._refined(c, level, direction)):
+                value = self._advance(part, level, integrand, direction, value)
+                parts.insert(len(parts) * (direction > 0), part)
         return parts
 
     def _end_of(self, gap: int, part: Stretch) -> int:

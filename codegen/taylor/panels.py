@@ -67,6 +67,10 @@ class Stretch(NamedTuple):
         low, high = sorted((a, b), reverse=self.left > self.right)
         return self._replace(left=low, right=high)
 
+    @property
+    def is_infinite(self) -> bool:
+        return math.inf in (self.left, self.right)
+
     def edge(self, direction: int) -> float:
         return self.right if direction > 0 else self.left
 
@@ -109,7 +113,7 @@ def divided(panel: Stretch, excess: float) -> list[Stretch]:
     count = (
         2
         if excess == math.inf
-        else math.ceil(min(math.exp(min(excess, 9)) / STEP_SAFETY, MAX_PIECES))
+        else math.ceil(min(math.exp(min(excess, MAX_PIECES)) / STEP_SAFETY, MAX_PIECES))
     )
     edges = [panel.left + width * k / count for k in range(count)] + [panel.right]
     return [panel.between(*pair) for pair in pairwise(edges)]

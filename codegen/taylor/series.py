@@ -9,15 +9,23 @@ Sizes and defects are natural logs.
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import flint
 
-from codegen.numbers.balls import Ball, arb, log_above, log_below, spread
-
-arb_series: Any = flint.arb_series
-arb_poly: Any = flint.arb_poly
+from codegen.numbers.balls import (
+    LOG_2,
+    Ball,
+    arb,
+    arb_poly,
+    arb_series,
+    log_above,
+    log_below,
+    spread,
+)
+from codegen.taylor.recurrence import BLOCK, recur
 
 TAIL = 6  # last coefficients that measure the rest: more than symmetry makes vanish in a row
 LOG_CONVERGED = -11.0  # a tail above this share of the size says nothing about the rest
@@ -69,7 +77,22 @@ class Series:
             if tail > series.size + LOG_CONVERGED:
                 return cls.within(otherwise)
             series.defect = tail + math.log(count / TAIL)
+            return series._trimmed(tail)
         return series
+
+    def _trimmed(self, tail: float) -> Series:
+        """With the terms that are below its rounding counted as that. They slow products down."""
+        rounding, terms = self.size - LOG_2 * flint.ctx.prec, self.coefficients
+        if tail > rounding:
+            return self
+        count = bisect_left(
+            range(len(terms)), True, 1, key=lambda k: log_above(sum(terms[k : k + TAIL])) < rounding
+        )
+        rest = sum(map(abs, terms[count:]), arb(0))
+        if log_above(rest) > rounding + math.log(len(terms)):
+            return self
+        kept = arb_series([terms[0] + arb(0, rest.upper()), *terms[1:count]], prec=order())
+        return Series(kept, self.defect, self.size)
 
     @property
     def coefficients(self) -> list[Ball]:
@@ -159,8 +182,9 @@ class Series:
         return Series.of(self.polynomial().derivative().coeffs())
 
     def integral(self) -> Series:
-        """From the centre. The term that is pushed out is smaller than the defect."""
-        return Series(self.terms.integral(), self.defect, self._size)
+        """From the centre."""
+        pushed_out = log_above(self.terms[order() - 1])
+        return Series(self.terms.integral(), log_sum(self.defect, pushed_out), self._size)
 
     def exp(self) -> Series:
         if self._exp is None:
@@ -175,7 +199,13 @@ class Series:
         # The terms K**k/k! of exp(K t) have not begun to fall far before k = 2 K.
         if self.defect > -1 or 2 * self.swing > order():
             return Series.within(highest)
-        result = Series.truncated(self.terms.exp(), highest)
+        if self.length() > BLOCK and self.swing > 1:
+            # Arb would use Newton's method, in which the radii grow by exp(swing) at every step.
+            terms = [self.centre.exp()]
+            recur([self.slope().coefficients], [terms], lambda k, c: terms.append(c / (k + 1)))
+            result = Series.truncated(arb_series(terms, prec=order()), highest)
+        else:
+            result = Series.truncated(self.terms.exp(), highest)
         return result.with_defect(result.bound + self.defect + 1)
 
     def inverse(self) -> Series:

@@ -54,6 +54,14 @@ class Survey(Nest):
         if self.gave_up or not np.isfinite(self.value.error).all():
             raise Unsuited("the integral does not settle in doubles")
 
+    def has_slow_tail(self) -> bool:
+        """Whether one was followed as far as doubles go, and is still not a plain power."""
+        return any(
+            tail.at_limit and costs.of_remainder(p) > LOG_TOLERANCE
+            for costs in self.costs
+            for p, tail in costs.sweep.tails.items()
+        )
+
 
 def confirm(values: list[Ball], rough: Scaled) -> None:
     """Series and Chebyshev panels share no arithmetic, so each checks the other's first digits."""
