@@ -67,8 +67,6 @@ def test_every_public_name_has_an_example():
 
 @pytest.mark.parametrize("path", LISTED)
 def test_parameters_and_returns_are_documented(path):
-    if path == "sojourn.export" and "Parameters\n" not in sj.export.__doc__:
-        pytest.skip("not yet in NumPy's style")
     found = {name: faults(thing) for name, thing in callables(path).items()}
     assert {name: lacks for name, lacks in found.items() if lacks} == {}
 
