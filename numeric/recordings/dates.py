@@ -36,6 +36,8 @@ def with_dates(table: Table, time: str | int | None, form: str | None) -> Table:
         return table
     named = [i for i, heading in enumerate(table.headings) if heading.role is Role.TIME]
     is_chosen = time not in (None, "ignore")
+    if not (is_chosen or form) and table.dates_beside_times():
+        return table
     column = table.find(time, "time") if time and is_chosen else (named or [0])[0]
     words, codes = table.labels.get(column), table.columns[column]
     if words is None and (form or table.headings[column].word == "date"):  # such as 20240131

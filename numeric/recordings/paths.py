@@ -81,10 +81,13 @@ class Paths(Summary, Sequence[Array]):
         (dt, step_unit), (times, own_unit) = as_numbers(dt), as_numbers(times)
         time_unit = time_unit or own_unit or step_unit
         if is_frame(arrays):
-            found = arrange(frame_table(arrays), Columns(), dt=dt, uneven=uneven)
-            if dt is not None:
-                _warn_of_dropped_rows(arrays, len(found.arrays))
-            times = found.times
+            if times is None:
+                found = arrange(frame_table(arrays), Columns(), dt=dt, uneven=uneven)
+                if dt is not None:
+                    _warn_of_dropped_rows(arrays, len(found.arrays))
+                times = found.times
+            else:  # they take the place of the frame's own, so any step will do
+                found = arrange(frame_table(arrays), Columns(time="ignore"), dt=1)
             arrays, dt, notes = found.arrays, found.dt, (*found.notes, *notes)
             names = found.names if names is None else names
             start_times = found.start_times if start_times is None else start_times

@@ -49,7 +49,12 @@ def assign_roles(table: Table, columns: Columns, dt: float | None) -> Roles:
     taken = {clock, *keys, *values}
     free = [i for i in range(len(table.columns)) if i not in taken]
     if clock is None and time != "none":
-        clock = _only(table, Role.TIME, [i for i in free if table.headings[i].role is Role.TIME])
+        named = [i for i in free if table.headings[i].role is Role.TIME]
+        dates = [i for i in table.dates_beside_times() if i in named]
+        if dates and dates != named:
+            table.notes.append(f"Dates not used: {listed([table.name(i) for i in dates])}.")
+            named, free = ([i for i in some if i not in dates] for some in (named, free))
+        clock = _only(table, Role.TIME, named)
     if label is None and layout in (None, "long") and len(table.columns) > 1:
         named = [i for i in free if table.headings[i].role is Role.TRIAL]
         label = _only(table, Role.TRIAL, [i for i in named if layout or _repeats(table, i)])

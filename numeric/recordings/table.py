@@ -127,6 +127,12 @@ class Table:
         """Where a cell is, for a message."""
         return f"{self.row_name(int(row))}, column {quoted(self.name(column))}"
 
+    def dates_beside_times(self) -> list[int]:
+        """The columns of dates, if another holds times as numbers. They say only when it was."""
+        named = [i for i, heading in enumerate(self.headings) if heading.role is Role.TIME]
+        dates = [i for i in named if self.headings[i].word in ("date", "datetime")]
+        return dates if set(named).difference(dates, self.labels) else []
+
     def find(self, wanted: str | int, keyword: str) -> int:
         """The column of a name, in any letter case and with or without unit, or of a number."""
         if isinstance(wanted, str):

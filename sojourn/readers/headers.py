@@ -59,6 +59,25 @@ def choose_channel(names: Sequence[str], units: Sequence[str], channel: int | No
     raise InputError(f"The file has channels {listed(shown)}. Choose one with {option('channel')}.")
 
 
+def values_in_channel(
+    table: Table, channel: Table, value: str | int | Sequence[str | int]
+) -> list[str | int]:
+    """`value` as columns of one channel. Numbers count the columns of the whole table."""
+    found: list[str | int] = []
+    for wanted in [value] if isinstance(value, str | int) else value:
+        if not (str(wanted).isdecimal() or wanted in (table.names or ())):
+            found.append(wanted)
+            continue
+        column = table.columns[table.find(wanted, "value")]
+        places = [i for i, kept in enumerate(channel.columns, 1) if kept is column]
+        if not places:
+            raise InputError(
+                f"Column {wanted!r} is of another channel. Change or leave out {option('channel')}."
+            )
+        found.append(places[0])
+    return found
+
+
 def one_channel(table: Table, records: Sequence[str], channel: int | None) -> Table:
     """Of an Axon text file, whose record `Signals=` names the channel of each column."""
     line = next((line for line in records if line.lstrip('"').startswith("Signals=")), "")

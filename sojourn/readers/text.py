@@ -19,7 +19,12 @@ from numeric.recordings.options import choose, option, quoted
 from numeric.recordings.roles import Columns
 from numeric.recordings.table import Table
 from sojourn.readers.cells import TableBuilder, is_comment, is_number, number
-from sojourn.readers.headers import declared_names, one_channel, require_one_variable
+from sojourn.readers.headers import (
+    declared_names,
+    one_channel,
+    require_one_variable,
+    values_in_channel,
+)
 from sojourn.readers.limits import MAX_LINE, check_unpacked
 from sojourn.readers.options import ReadOptions
 from sojourn.readers.preamble import HEAD_ROWS, atf_records, find_preamble
@@ -80,6 +85,10 @@ def read_text(file: Path, options: ReadOptions) -> tuple[Table, Columns]:
         table.notes.insert(0, f"Skipped the {records} lines that open an Axon text file.")
         if options.columns.value is None:
             table = one_channel(table, head[:records], options.channel)
+        elif options.channel is not None:
+            narrowed = one_channel(table, head[:records], options.channel)
+            value = values_in_channel(table, narrowed, options.columns.value)
+            return narrowed, options.columns._replace(value=value)
     return table, options.columns
 
 

@@ -50,6 +50,10 @@ def test_atf_by_channel(tmp_path):
     file = written(tmp_path, header, TIMES, *WALKS[:4], mark="\t")
     assert np.array_equal(sj.read_paths(file, channel=0), WALKS[0:4:2])
     assert np.array_equal(sj.read_paths(file), WALKS[1:4:2])
+    assert np.array_equal(sj.read_paths(file, channel=1, value="Trace #2"), WALKS[3:4])
+    assert np.array_equal(sj.read_paths(file, channel=0, value=4), WALKS[2:3])
+    with pytest.raises(sj.InputError, match="another channel"):
+        sj.read_paths(file, channel=0, value="Trace #1 (mV)")
 
 
 @pytest.mark.parametrize("compressed", [False, True])

@@ -178,3 +178,15 @@ def test_times_in_the_header_of_rows(read, tmp_path, index):
 def test_sample_numbers_in_the_header_are_not_times(read):
     with pytest.raises(sj.InputError, match="no time step"):
         read(pd.DataFrame(WALKS).to_csv(), layout="rows")
+
+
+@pytest.mark.parametrize("date", ["2024-01-31", "20240131"])
+def test_times_are_preferred_to_the_date_beside_them(read, date):
+    paths = read("date,time,v\n" + "".join(f"{date},{k / 2},{k * k % 7}\n" for k in range(5)))
+    assert (paths.dt, [trial.tolist() for trial in paths]) == (0.5, [[0, 1, 4, 2, 2]])
+
+
+@pytest.mark.parametrize("own", [{}, {"time": [0, 1, 2]}])
+def test_given_times_are_those_of_a_frame(own):
+    paths = sj.Paths(pd.DataFrame({**own, "v": [3.0, 1.5, 4.0]}), times=[0.5, 0.9, 2])
+    assert (paths.times[0].tolist(), paths[0].tolist()) == ([0.5, 0.9, 2], [3, 1.5, 4])
