@@ -63,7 +63,7 @@ class C(Module):
         "loggamma": "lgamma",
     }
     reserved = frozenset([*_KEYWORDS.split(), *functions.values()])
-    escapes = frozenset(_CPP_KEYWORDS.split())
+    escapes = frozenset([*_CPP_KEYWORDS.split(), "free"])  # integrals call free
     _most_watched = 1
 
     def is_free(self, name: str) -> bool:

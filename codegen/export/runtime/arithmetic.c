@@ -133,7 +133,8 @@ static wide against(wide a, double e, double slip) {
     const double shift = a.e - e, size = fabs(a.m) + a.error;
     const double doubt = a.slip + slip + ROUNDING * (fabs(shift) + 4), m = shifted(a.m, shift);
     if (doubt > 1e-3 || a.error >= fabs(a.m))  /* beyond first order */
-        return number(m, e, shifted(doubt > 1e-3 ? size : a.error + doubt * size, shift + doubt), slip);
+        return number(m, e, shifted(doubt > 1e-3 ? size : a.error + doubt * size, shift + doubt),
+            slip);
     return number(m, e, fabs(m) * ((a.error + 1.001 * doubt * size) / fabs(a.m)), slip);
 }
 
@@ -173,7 +174,8 @@ static inline wide apart(wide a, wide b) {
 static wide without_exponent(wide a) {
     if (!isfinite(a.m) || (a.m == 0 && a.error == 0)) return exact(a.m);
     wide plain = against(a, 0, 0);
-    if (isinf(plain.m)) return exact(isinf(shifted(larger(fabs(a.m) - a.error, 0), a.e - a.slip)) ? plain.m : NAN);
+    if (isinf(plain.m))
+        return exact(isinf(shifted(larger(fabs(a.m) - a.error, 0), a.e - a.slip)) ? plain.m : NAN);
     if (fabs(plain.m) < 1e-300) plain.error += 1e-323;  /* the spacing of the least doubles */
     return plain;
 }

@@ -57,14 +57,16 @@ static void leave_footprint(trail *t, double offset, solution_state state) {
 }
 
 
-static void coefficients_at(const second_order *e, point at, double offset, wide *pull, wide *sink) {
+static void coefficients_at(const second_order *e, point at, double offset, wide *pull,
+    wide *sink) {
     at.offset = offset, at.offset_error = ROUNDING * fabs(offset);
     e->coefficients(at, e->given, pull, sink);
     *pull = flat(*pull), *sink = flat(*sink);
 }
 
 
-static inline void estimates_at(const second_order *e, point at, double offset, double *pull, double *sink) {
+static inline void estimates_at(const second_order *e, point at, double offset, double *pull,
+    double *sink) {
     at.offset = offset;
     e->estimates(at, e->given, pull, sink);
     if (isfinite(*pull + *sink)) return;
@@ -75,7 +77,8 @@ static inline void estimates_at(const second_order *e, point at, double offset, 
 
 
 /* The state a step later, and its error. Returns what the coefficients' errors add to u'. */
-static double extrapolated_step(const second_order *e, point at, double h, double *state, double *error) {
+static double extrapolated_step(const second_order *e, point at, double h, double *state,
+    double *error) {
     /* The ends are moved in by their rounding, to their own side of a jump. */
     const double in = copysign(4 * ROUNDING * (fabs(at.offset) + fabs(h)), h);
     double table[STAGES][2], pull[2 * STAGES + 1], sink[2 * STAGES + 1];
@@ -84,21 +87,24 @@ static double extrapolated_step(const second_order *e, point at, double h, doubl
     coefficients_at(e, at, at.offset + h - in, &end_pull, &end_sink);
     for (int k = 1; k <= STAGES; k++) {
         const double part = h / (2 * k);
-        for (int i = 1; i < 2 * k; i++) estimates_at(e, at, at.offset + i * part, &pull[i], &sink[i]);
+        for (int i = 1; i < 2 * k; i++)
+            estimates_at(e, at, at.offset + i * part, &pull[i], &sink[i]);
         pull[2 * k] = end_pull.m, sink[2 * k] = end_sink.m;
         /* Changes are summed rather than values, since extrapolation magnifies their rounding. */
         double u = 0, v = 0, last[2] = {0, 0};
         double p = part * state[1], q = part * (sink[0] * state[0] - pull[0] * state[1]);
         for (int i = 1; i <= 2 * k; i++) {
             const double value = state[0] + p, slope = state[1] + q;
-            const double next[2] = {u + 2 * part * slope, v + 2 * part * (sink[i] * value - pull[i] * slope)};
+            const double next[2] =
+                {u + 2 * part * slope, v + 2 * part * (sink[i] * value - pull[i] * slope)};
             last[0] = u + 2 * p + next[0], last[1] = v + 2 * q + next[1];
             u = p, v = q, p = next[0], q = next[1];
         }
         for (int c = 0; c < 2; c++) {
             double value = last[c] / 4;
             for (int j = 1; j < k; j++) {
-                error[c] = (value - table[j - 1][c]) * ((double)(k - j) * (k - j) / (j * (2 * k - j)));
+                error[c] = (value - table[j - 1][c])
+                    * ((double)(k - j) * (k - j) / (j * (2 * k - j)));
                 table[j - 1][c] = value;
                 value += error[c];
             }
@@ -110,8 +116,8 @@ static double extrapolated_step(const second_order *e, point at, double h, doubl
 }
 
 
-static solution_state carry_solution(const second_order *e, point at, double end, solution_state state,
-                                     trail *record) {
+static solution_state carry_solution(const second_order *e, point at, double end,
+                                     solution_state state, trail *record) {
     const double span = end - at.offset;
     double h = span, stiffness = 0, pull, sink;
     for (int i = 0; i < SAMPLES; i++) {
@@ -124,19 +130,22 @@ static solution_state carry_solution(const second_order *e, point at, double end
         double stop = end, u[2] = {state.u[0], state.u[1]}, error[2];
         for (int i = 0; i < e->count; i++) {
             const double root = flat(e->roots[i]).m - at.anchor;
-            if (span > 0 ? at.offset < root && root < stop : stop < root && root < at.offset) stop = root;
+            if (span > 0 ? at.offset < root && root < stop : stop < root && root < at.offset)
+                stop = root;
         }
         const int whole = fabs(h) < fabs(stop - at.offset);
         const double next = whole ? at.offset + h : stop, step = next - at.offset;
         const double noise = extrapolated_step(e, at, step, u, error);
-        /* A slope that has decayed may grow again, so it is held to its own size once it has one. */
+        /* A slope that has decayed may grow again, so once it has a size it is held to that. */
         const double slope = fabs(u[1]) + fabs(state.u[1] != 0 ? state.u[1] : u[0] / span);
-        const double missed = fabs(error[0]) / (fabs(u[0]) + fabs(u[1] * step)) + fabs(error[1]) / slope;
+        const double missed =
+            fabs(error[0]) / (fabs(u[0]) + fabs(u[1] * step)) + fabs(error[1]) / slope;
         const double excess = missed / (STEP_ERROR + noise / slope);
         if (excess < 1) {
             const double size = larger(fabs(u[0]), fabs(u[1])), log_size = log(size);
             /* The estimate is of the last stage but one, which is several times worse. */
-            state.error += missed / 4 + noise / slope + 16 * ROUNDING + lost_in_sum(state.log, log_size);
+            state.error += missed / 4 + noise / slope + 16 * ROUNDING +
+                lost_in_sum(state.log, log_size);
             state.u[0] = u[0] / size, state.u[1] = u[1] / size, state.log += log_size;
             at.offset = next;
             if (record) leave_footprint(record, next, state);
@@ -151,7 +160,8 @@ static solution_state carry_solution(const second_order *e, point at, double end
 
 
 /* A point towards an open end. The depth moves on to where its error will be far smaller. */
-static point near_open_end(const second_order *e, double end, double inner, double reach, double *depth) {
+static point near_open_end(const second_order *e, double end, double inner, double reach,
+    double *depth) {
     const point edge = {0, inner, 0, 0};
     wide pull, sink;
     coefficients_at(e, edge, inner, &pull, &sink);
@@ -166,7 +176,8 @@ static point near_open_end(const second_order *e, double end, double inner, doub
 
 
 /* u or u' at a place that is `doubt` from where it should be. */
-static wide read_off(const second_order *e, solution_state state, int order, double place, double doubt) {
+static wide read_off(const second_order *e, solution_state state, int order, double place,
+    double doubt) {
     double change = fabs(state.u[1]);
     if (order && doubt != 0) {
         const point at = {place, 0, 0, 0};
@@ -180,7 +191,8 @@ static wide read_off(const second_order *e, solution_state state, int order, dou
 
 
 /* u(x)/u(unit) or u'(x)/u(unit), from the last footprint before x. */
-static wide along_trail(const second_order *e, int order, trail *t, double way, double unit, wide x) {
+static wide along_trail(const second_order *e, int order, trail *t, double way, double unit,
+    wide x) {
     const double end = x.m - t->anchor;
     int low = 0, high = t->count;
     while (high - low > 1) {
@@ -218,7 +230,8 @@ static wide fundamental_solution(const second_order *e, int order, int start_is_
     if (low > high)
         low = high = isfinite(start + stop) ? way * (start + stop) / 2
                      : isfinite(start) ? way * start + 1 : isfinite(stop) ? way * stop - 1 : -1;
-    const double width = (isfinite(stop) ? way * stop : high) - (isfinite(start) ? way * start : low);
+    const double width = (isfinite(stop) ? way * stop : high)
+        - (isfinite(start) ? way * start : low);
     const double reach = width > 0 ? width / 2 : 0.5;
     const double start_error = (value.error == 0 ? 0 : value.error / fabs(value.m)) +
                                (slope.error == 0 ? 0 : slope.error / fabs(slope.m));
@@ -251,7 +264,8 @@ static wide fundamental_solution(const second_order *e, int order, int start_is_
             }
             const double doubt = asked[which].error + own.error + ROUNDING * fabs(at.offset);
             if (t && which == 0) t->unit = state, t->unit_doubt = place == start ? 0 : doubt;
-            found[which] = read_off(e, state, which * order, place, place == start || is_last ? 0 : doubt);
+            found[which] =
+                read_off(e, state, which * order, place, place == start || is_last ? 0 : doubt);
         }
         wide result = over(found[1], found[0]);
         if (isnan(result.m)) return result;

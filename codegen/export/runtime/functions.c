@@ -111,7 +111,8 @@ static inline wide wide_tanh(wide a) {
 static wide applied(double (*function)(double), wide a) {
     const wide x = flat(a);
     const double value = function(x.m), step = x.error + 2 * ROUNDING * fabs(x.m);
-    if (!isfinite(value)) return exact(isinf(a.m) || (x.error == 0 && fabs(x.m) <= 1) ? value : NAN);
+    if (!isfinite(value))
+        return exact(isinf(a.m) || (x.error == 0 && fabs(x.m) <= 1) ? value : NAN);
     if (isinf(x.m) && !isinf(a.m) && fabs(value) < 1e-300) return number(0, -690, 1, 0);
     double error = x.m == 0 && value == 1 ? 0 : 4 * LIBM_ERROR * fabs(value);
     if (x.error != 0)
@@ -127,12 +128,14 @@ static const double HYPERBOLIC_LIMIT = 700;
 
 
 static wide wide_cosh(wide a) {
-    return fabs(flat(a).m) < HYPERBOLIC_LIMIT ? applied(cosh, a) : scaled(0.5, wide_exp(wide_abs(a)));
+    return fabs(flat(a).m) < HYPERBOLIC_LIMIT ? applied(cosh, a)
+        : scaled(0.5, wide_exp(wide_abs(a)));
 }
 
 
 static wide wide_sinh(wide a) {
-    return fabs(flat(a).m) < HYPERBOLIC_LIMIT ? applied(sinh, a) : times(wide_sign(a), wide_cosh(a));
+    return fabs(flat(a).m) < HYPERBOLIC_LIMIT ? applied(sinh, a)
+        : times(wide_sign(a), wide_cosh(a));
 }
 
 

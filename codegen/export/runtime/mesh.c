@@ -24,12 +24,15 @@ typedef struct panel {
 typedef struct { panel *first, *last; int count, depth, failed; } mesh;
 
 
-static inline panel *neighbour(const panel *p, int side) { return side > 0 ? p->next : p->previous; }
+static inline panel *neighbour(const panel *p, int side) {
+    return side > 0 ? p->next : p->previous;
+}
 
 
 static void forget(const mesh *m, panel *p) {
     p->placed = p->split = p->lengthen = p->singular = 0;
-    for (int k = 0; k < m->depth; k++) p->pieces[k].fresh = p->pieces[k].wanted = p->pieces[k].broken = 0;
+    for (int k = 0; k < m->depth; k++)
+        p->pieces[k].fresh = p->pieces[k].wanted = p->pieces[k].broken = 0;
 }
 
 
@@ -64,7 +67,8 @@ static void add_ray(mesh *m, panel *p, int side, double s, double stop) {
     model.graded = 1, p->open = 0;
     while (s != stop && !m->failed) {
         /* Widths are tuned. Far wells must show between nodes; power laws need few of them. */
-        const double width = s > FAR || s < -NEAR ? 16 : s < -12 ? 8 : s < 0 || s >= 4 ? 4 : s < 2 ? 1 : 2;
+        const double width =
+            s > FAR || s < -NEAR ? 16 : s < -12 ? 8 : s < 0 || s >= 4 ? 4 : s < 2 ? 1 : 2;
         const double next = stop > s ? smaller(s + width, stop) : larger(s - width, stop);
         p = added(m, &model, p, side, s, next);
         s = next;
@@ -91,7 +95,8 @@ static void add_gap(mesh *m, int gap, wide lower, wide upper, double span) {
 
 /* Whether a panel is wide enough for its halves to have distinct nodes. */
 static int divisible(const panel *p) {
-    return fabs(p->right - p->left) > 64 * ROUNDING * (p->graded + larger(fabs(p->left), fabs(p->right)));
+    return fabs(p->right - p->left)
+        > 64 * ROUNDING * (p->graded + larger(fabs(p->left), fabs(p->right)));
 }
 
 

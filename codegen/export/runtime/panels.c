@@ -26,7 +26,12 @@ typedef struct {
     wide rest;            /* beyond an open end */
     double size, defect, rest_defect, so_far;  /* logs; the defects are errors that can be mended */
     double spread;        /* of the exponent, where the antiderivative does not follow it */
-    int fresh, bounded_only, wanted, broken, singular, grows, hides;
+    int fresh;            /* whether it was made from the earlier levels as they are now */
+    int bounded_only, wanted;  /* whether a bound stands for it, and whether that will not do */
+    int broken;           /* how many nodes have no value */
+    int singular;         /* whether it looks so at its anchor */
+    int grows;            /* the sign of a tail that does not fall, or 2 if that is in doubt */
+    int hides;            /* a feature: 1 if that matters only where it counts, 2 if anywhere */
 } piece;
 
 
@@ -56,7 +61,8 @@ static double summit(const double *g, int way, int *turns) {
     for (int end = 0, in = 1; end < ORDER; end += ORDER - 1, in = -1) {
         /* The second step is three times the first. At over eight times the fall, a parabola
            has its top within the first. */
-        const double first = way * (g[end] - g[end + in]), second = way * (g[end + in] - g[end + 2 * in]);
+        const double first = way * (g[end] - g[end + in]);
+        const double second = way * (g[end + in] - g[end + 2 * in]);
         if (first >= 0 && second > 8 * first) top = larger(top, way * g[end] + second), *turns = 1;
     }
     return top;
@@ -77,7 +83,8 @@ static int hides_zero(const double *g, int graded) {
         const double left = fabs(g[j ? j - 1 : 1]), right = fabs(g[j < ORDER - 1 ? j + 1 : j - 1]);
         if (j && (g[j] < 0) != (g[j - 1] < 0)) return 1;
         if (graded && j % (ORDER - 1) == 0) continue;
-        if (fabs(g[j]) <= left && fabs(g[j]) <= right && DIP * fabs(g[j]) < larger(left, right)) return 1;
+        if (fabs(g[j]) <= left && fabs(g[j]) <= right && DIP * fabs(g[j]) < larger(left, right))
+            return 1;
     }
     return 0;
 }
@@ -99,7 +106,8 @@ static void solve_levin(const double *rate, double *v) {
             double *row = a[i];
             const double factor = row[k] / pivot[k];
             for (int j = (k + 1) / 2 * 2; j < ORDER; j += 2) {  /* in pairs, for vector units */
-                const double first = row[j] - factor * pivot[j], second = row[j + 1] - factor * pivot[j + 1];
+                const double first = row[j] - factor * pivot[j];
+                const double second = row[j + 1] - factor * pivot[j + 1];
                 row[j] = first, row[j + 1] = second;
             }
         }
@@ -117,9 +125,11 @@ static void across_steep_panel(const wide *f, const double *drop, piece *out) {
     double u[ORDER], rate[ORDER], noise = 0, slip = 0, gentlest = INFINITY, tallest = 0;
     for (int j = 0; j < ORDER; j++) {
         u[j] = f[j].m, rate[j] = dot(SLOPE[j], drop);
-        noise = larger(noise, f[j].error / larger(fabs(rate[j]), 1)), slip = larger(slip, f[j].slip);
+        noise = larger(noise, f[j].error / larger(fabs(rate[j]), 1));
+        slip = larger(slip, f[j].slip);
         gentlest = smaller(gentlest, fabs(rate[j]));
-        if (j) gentlest = smaller(gentlest, fabs(drop[j] - drop[j - 1]) / (NODES[j] - NODES[j - 1]));
+        if (j)
+            gentlest = smaller(gentlest, fabs(drop[j] - drop[j - 1]) / (NODES[j] - NODES[j - 1]));
         tallest = larger(tallest, fabs(f[j].m));
     }
     solve_levin(rate, u);
@@ -137,7 +147,8 @@ static void across_steep_panel(const wide *f, const double *drop, piece *out) {
         largest = larger(largest, fabs(u[j]));
     }
     const double least = noise + (slip * magnified + 32 * ROUNDING) * largest;
-    const double mendable = (rough > least ? rough : 0) + (bent > slip) * (smaller(bent * magnified, 1) * largest + blind);
+    const double by_exponent = smaller(bent * magnified, 1) * largest + blind;
+    const double mendable = (rough > least ? rough : 0) + (bent > slip ? by_exponent : 0);
     out->gain = minus(out->local[ORDER - 1], out->local[0]);
     out->size = log(fabs(u[high]) + out->local[high].error) + f[high].e;
     out->defect = log(mendable) + f[high].e;
@@ -222,7 +233,8 @@ static wide decay_between(const wide *f, int from, int to) {
    Its error comes from how much the power changes along the panel. */
 static void beyond(const wide *f, int end, piece *out) {
     const wide last = f[end];
-    const wide decay = decay_between(f, ORDER / 2, end), earlier = decay_between(f, ORDER - 1 - end, ORDER / 2);
+    const wide decay = decay_between(f, ORDER / 2, end), earlier =
+        decay_between(f, ORDER - 1 - end, ORDER / 2);
     const double change = fabs(decay.m - earlier.m);
     int one_sign = 1;
     for (int j = 0; j < ORDER; j++) one_sign &= f[j].m * copysign(1, last.m) > f[j].error;
@@ -243,4 +255,19 @@ static void beyond(const wide *f, int end, piece *out) {
         out->rest = number(0, out->size, out->size > -INFINITY, 0);
         if (out->size == -INFINITY) out->rest = exact(0);
     }
+}
+
+
+/* A first node whose value or error is SPIKE times the second's is on a singular point; a smooth
+   integrand changes by a few per cent there. If the exponent falls by THIN between the two,
+   3e-13 of the integral lies before the first. */
+enum { SPIKE = 1000, THIN = 1000 };
+
+
+/* Judges from the two nodes nearest to its anchor whether a plain panel must be graded. */
+static void beside_anchor(wide first, wide second, piece *out) {
+    const int is_layer = first.e - second.e > THIN;
+    const int is_noisy = first.error > SPIKE * second.error && unsure(first);
+    out->singular = is_layer || is_noisy || !(fabs(first.m) <= SPIKE * fabs(second.m));
+    out->hides = is_layer ? 2 : is_noisy;
 }

@@ -6,17 +6,14 @@
 static const double DEFECT = 1e-13, AMPLE_ERROR = 2e-12, LEAST_DEFECT = 1e-15;
 
 
-/* At this fall of the exponent between the first two nodes, 3e-13 lies before the first. */
-enum { THIN = 1000 };
-
-
 /* Rounds enough to halve a panel down to rounding, beside a graded end. */
 enum { MAX_ROUNDS = 120 };
 
 
 typedef struct {
     wide start;  /* the running integral from here is passed to later levels */
-    wide (*integrand)(point at, const wide *inner, const wide *given, void *trails, double *watched);
+    wide (*integrand)(point at, const wide *inner, const wide *given, void *trails,
+        double *watched);
     int needs;   /* the last earlier level that it uses, or -1 */
     /* A letter for each watched value: b for the argument of a bump, z where a zero matters.
        Capitals may recur for ever, so they are followed only where the integrand counts. */
@@ -91,11 +88,11 @@ static void evaluate(nest *q, panel *p, int k, int step, int at_nodes) {
     for (int j = ORDER - 1; j--;) if (f[j].m == 0 && f[j].error == 0) f[j].e = f[j + 1].e;
     across_panel(f, at_nodes, out);
     if (p->open) beyond(f, p->open == step ? ORDER - 1 : 0, out);
-    const int end = (p->left == 0) == (step > 0) ? 0 : ORDER - 1;
-    out->singular = !(fabs(f[end].m) <= 1e3 * fabs(f[end ? end - 1 : 1].m));
-    /* A layer at the anchor may be so thin that the node beside the anchor is already past it. */
-    const int layer = !p->graded && p->left * p->right == 0 && f[end].e - f[end ? end - 1 : 1].e > THIN;
-    out->singular |= layer, out->hides = 2 * layer;
+    out->singular = out->hides = 0;
+    if (!p->graded && p->left * p->right == 0) {
+        const int end = (p->left == 0) == (step > 0) ? 0 : ORDER - 1;
+        beside_anchor(f[end], f[end ? end - 1 : 1], out);
+    }
     for (int i = 0; own->watches[i]; i++) {
         const char kind = own->watches[i];
         if (kind == 'b' || kind == 'B' ? hides_bump(seen[i]) : hides_zero(seen[i], p->graded))
@@ -166,7 +163,8 @@ static void sweep(nest *q, int k, int step) {
 /* Marks what one level needs of a panel, whose errors reach the result times exp(reach). */
 static int mark(panel *p, piece *own, double reach, double allowed) {
     /* Where the integrand vanishes nothing seems to count, so look there too, but not for ever. */
-    const int counts = own->size + reach > allowed || (own->size == -INFINITY && !p->graded && !own->broken);
+    const int counts = own->size + reach > allowed ||
+        (own->size == -INFINITY && !p->graded && !own->broken);
     const int fails = own->defect + reach > allowed;
     if (fails && own->bounded_only) {
         own->wanted = 1, own->fresh = 0;
@@ -174,7 +172,8 @@ static int mark(panel *p, piece *own, double reach, double allowed) {
     }
     /* One or two nodes may have hit a singular point. More mean that there is no value. */
     const int hit = own->broken == 1 || own->broken == 2;
-    if ((fails || hit || own->hides > !counts) && divisible(p)) p->split = 1, p->singular |= own->singular;
+    if ((fails || hit || own->hides > !counts) && divisible(p)) p->split = 1, p->singular |=
+        own->singular;
     return p->split || p->lengthen;
 }
 
@@ -188,11 +187,14 @@ static int assess(nest *q, double allowed) {
             double later = k == q->panels.depth - 1 ? -q->size : -INFINITY;
             int stop;
             panel *first = sweep_start(q, k, step, &stop), *p = first;
-            while (p && neighbour(p, step) && neighbour(p, step)->gap != stop) p = neighbour(p, step);
+            while (p && neighbour(p, step) && neighbour(p, step)->gap != stop) p =
+                neighbour(p, step);
             for (; p; p = p == first ? NULL : neighbour(p, -step)) {
                 piece *own = &p->pieces[k];
-                const double before = p == first ? -INFINITY : neighbour(p, -step)->pieces[k].so_far;
-                const double reach = fmax(p->share - larger(before, own->so_far - own->spread), later);
+                const double before = p == first ? -INFINITY
+                    : neighbour(p, -step)->pieces[k].so_far;
+                const double reach =
+                    fmax(p->share - larger(before, own->so_far - own->spread), later);
                 double furthest;  /* what lies past the end of a sweep reaches only later panels */
                 if (p->open && own->rest_defect + (p->open == step ? later : reach) > allowed)
                     p->lengthen |= open_edge(p, &furthest) != furthest;
@@ -243,7 +245,8 @@ static int with_break(wide *breaks, int count, wide place) {
 
 
 /* The limits, and the roots between them. Returns their number, or 0 if a limit is NaN. */
-static int breakpoints(const nest *q, wide upper, int count, const wide *roots, wide *breaks, int *places) {
+static int breakpoints(const nest *q, wide upper, int count, const wide *roots, wide *breaks,
+    int *places) {
     const int depth = q->panels.depth;
     int n = 0;
     for (int k = 0; k <= depth; k++) {
