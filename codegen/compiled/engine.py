@@ -87,7 +87,7 @@ def _identity() -> str:
     """Of the code that traces the engine, since tracing takes far longer than reading it."""
     root = Path(__file__).parent.parent
     files = [*sorted(root.glob("compiled/*.py")), *sorted(root.glob("kernel/*.py"))]
-    files += [root / "quadrature" / name for name in ("rule.py", "landmarks.py")]
+    files += [root / "quadrature" / name for name in ("rule.py", "landmarks.py", "bases.py")]
     try:
         return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
     except OSError:  # installed without its source

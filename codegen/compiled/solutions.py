@@ -52,6 +52,7 @@ from codegen.compiled.tracing import (
 )
 from codegen.kernel import elementary
 from codegen.kernel.lanes import Lanes
+from codegen.quadrature.bases import FAINTEST_SINK
 
 GENTLE_RATE = 5.0  # at which two solutions may part on a gentle panel, for each unit of t
 ROUNDINGS = 8  # on a gentle panel: tuned, as the least that bounds the tests' errors
@@ -174,10 +175,10 @@ def _by_series(
     integrands = (scale * flat.flux, scale * rising.flux, speed * flat.value, speed * rising.value)
     totals, roughness = [nodes.integral(f) for f in integrands], nodes.roughness(pull.mantissa)
     for f, whole in zip(integrands, totals, strict=True):
-        roughness = roughness.at_least(nodes.roughness(f) / abs(whole))
-    of_sink = nodes.integral(sink.error) / nodes.integral(sink.mantissa)
+        roughness = roughness.at_least(nodes.roughness(f) / abs(whole).at_least(FAINTEST_SINK))
+    of_sink = nodes.integral(sink.error) / nodes.integral(sink.mantissa).at_least(FAINTEST_SINK)
     noise = nodes.integral(pull.error + abs(pull.mantissa) * UNIT) + (ROUNDINGS * UNIT)
-    noise += frame.jacobian_error + traced(0.0).at_least(of_sink) * (cell.parting * 0.5 + 1.0)
+    noise += frame.jacobian_error + of_sink * (cell.parting * 0.5 + 1.0)
     with when((roughness < ROUGH) & (noise < ROUGH)):
         last_fade = elementary.exp(-nodes.integral(pull.mantissa))
         slopes = totals[2] * last_fade, (totals[3] + 1.0) * last_fade

@@ -28,6 +28,7 @@ __all__ = ["Estimate", "Function", "evaluate", "lambdify", "vectorize"]
 
 MAX_DIGITS = 1000
 MAX_FORMULAS = 1000  # in one function
+_LISTS = (list, tuple, sp.Tuple)
 
 
 class Estimate(NamedTuple):
@@ -234,6 +235,17 @@ def _goal(digits: Any, log: bool) -> Goal:
     return Goal(None if digits is None else int(digits), bool(log))
 
 
+def _sources(result: Any) -> tuple[list[ExprLike], list[Source]]:
+    formulas = list(result) if isinstance(result, _LISTS) else [result]
+    if not 1 <= len(formulas) <= MAX_FORMULAS:
+        raise InputError(f"The list has {len(formulas)} formulas. Give 1 to {MAX_FORMULAS}.")
+    return formulas, [Source.of(formula) for formula in formulas]
+
+
+def _every_name(sources: list[Source]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for source in sources for name in source.symbols))
+
+
 def lambdify(
     args: Any,
     result: ExprLike | Sequence[ExprLike],
@@ -273,24 +285,25 @@ def lambdify(
     >>> T(0, [0.5, 1.0])
     array([2.16488621, 4.17605369])
     """
-    goal, is_list = _goal(digits, log), isinstance(result, list | tuple | sp.Tuple)
-    sources = [Source.of(formula) for formula in (result if is_list else [result])]  # type: ignore[union-attr]
-    if not 1 <= len(sources) <= MAX_FORMULAS:
-        raise InputError(f"The list has {len(sources)} formulas. Give 1 to {MAX_FORMULAS}.")
-    every_name = tuple(dict.fromkeys(name for source in sources for name in source.symbols))
+    goal, is_list, (_, sources) = _goal(digits, log), isinstance(result, _LISTS), _sources(result)
+    every_name = _every_name(sources)
     for source in sources:
         args = source._replace(symbols=every_name).argument_names(args)
     return Function(args, sources if is_list else sources[0], goal)
 
 
 def evaluate(
-    result: ExprLike, values: Values | None = None, *, digits: int | None = None, log: bool = False
+    result: ExprLike | Sequence[ExprLike],
+    values: Values | None = None,
+    *,
+    digits: int | None = None,
+    log: bool = False,
 ) -> Any:
     """One value of a Result or expression, right to 1e-12 or to `digits` digits.
 
     Parameters
     ----------
-    result : Result or expression
+    result : Result, expression, or a list of them
         The formula.
     values : dict, optional
         A value for each name in it. They are exact: 0.1 is 1/10.
@@ -302,7 +315,7 @@ def evaluate(
     Returns
     -------
     float or mpmath.mpf
-        The second with `digits`.
+        The second with `digits`. For a list, an array of them.
 
     Examples
     --------
@@ -313,17 +326,20 @@ def evaluate(
     >>> print(sj.evaluate(T, {"x": 0, "b": 1}, digits=30))
     2.09340664967832180692016181125
     """
-    goal, source = _goal(digits, log), Source.of(result)
+    goal, is_list = _goal(digits, log), isinstance(result, _LISTS)
+    formulas, sources = _sources(result)
     if not isinstance(values, Mapping | None):
         raise InputError("Values go in a dict by name. Write, for example, {'x': 0, 'mu': 1}.")
-    given = {source.name_of(key): value for key, value in (values or {}).items()}
-    needed = symbols_by_name(source.forms[0])
-    if isinstance(result, sp.Basic) and given.keys() >= needed.keys():
-        given = {n: v for n, v in given.items() if n in source.symbols}  # some drop out
-    check_names(given, source.symbols, needed)
+    whole = sources[0]._replace(symbols=_every_name(sources))
+    given = {whole.name_of(key): value for key, value in (values or {}).items()}
+    needed = symbols_by_name(*(source.forms[0] for source in sources))
+    if any(isinstance(f, sp.Basic) for f in formulas) and given.keys() >= needed.keys():
+        given = {n: v for n, v in given.items() if n in whole.symbols}  # some drop out
+    check_names(given, whole.symbols, needed)
     point = tuple(reading.exact_number(value, name) for name, value in given.items())
-    outputs = Joint([Output([*given], source, goal)], accelerated=False, has_derivatives=False)
-    return outputs.at(point, stacklevel=3)[0].item()
+    outputs = [Output([*given], source, goal) for source in sources]
+    found, _ = Joint(outputs, accelerated=False, has_derivatives=False).at(point, stacklevel=3)
+    return found if is_list else found.item()
 
 
 def unchecked(names: Sequence[str], expression: sp.Expr) -> Function:

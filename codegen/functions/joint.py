@@ -13,11 +13,15 @@ from codegen.functions import inputs as reading
 from codegen.functions.accelerator import Accelerator
 from codegen.functions.output import Notes, Output
 from codegen.numbers.digits import in_mpmath
+from derive.errors import AccuracyWarning
+
+_NO_DERIVATIVE = "Where the value is infinite, its derivatives are NaN. Leave those points out."
 
 
 class Joint:
     def __init__(self, outputs: list[Output], *, accelerated: bool, has_derivatives: bool) -> None:
         self.outputs, self.goal = outputs, outputs[0].goal
+        self._stride = len(outputs[0].names) + 1 if has_derivatives else 1  # from value to value
         self.accelerator = (
             Accelerator(outputs, has_derivatives=has_derivatives) if accelerated else None
         )
@@ -36,8 +40,16 @@ class Joint:
         error, notes = value.copy(), Notes()
         if accelerator and accelerator.is_usable and all(column.exact is None for column in given):
             notes = accelerator.fill(given, columns, value, error)
-        for output, own_value, own_error in zip(self.outputs, value, error, strict=True):
-            notes = output.complete(columns, own_value, own_error) | notes
+        for index, output in enumerate(self.outputs):
+            wanted = value[index] != value[index]
+            if (whole := index - index % self._stride) != index:
+                is_infinite = abs(value[whole]) == math.inf
+                value[index, is_infinite], wanted = math.nan, wanted & ~is_infinite
+                if is_infinite.any():
+                    notes["infinite"] = AccuracyWarning(_NO_DERIVATIVE)
+            notes = (
+                output.complete(columns, np.flatnonzero(wanted), value[index], error[index]) | notes
+            )
         for warning in notes.values():
             warnings.warn(warning, stacklevel=stacklevel)
         if digits is not None:

@@ -54,10 +54,12 @@ class Output:
     def _inputs(self, columns: Sequence[Column]) -> Inputs:
         return Inputs(columns, self.formula.constants).with_given_constants()
 
-    def complete(self, columns: Sequence[Column], value: np.ndarray, error: np.ndarray) -> Notes:
-        """Fill in the values that are still NaN."""
+    def complete(
+        self, columns: Sequence[Column], wanted: np.ndarray, value: np.ndarray, error: np.ndarray
+    ) -> Notes:
+        """Fill in the values at the points that are wanted."""
         goal, inputs, notes = self.goal, self._inputs(columns), Notes()
-        for points in self._batches(inputs, np.flatnonzero(value != value)):
+        for points in self._batches(inputs, wanted):
             batch = inputs.take(points)
             notes = self.formula.check(batch) | notes
             answers = Ladder(self.formula, batch, len(points), goal).climb()

@@ -19,6 +19,7 @@ from codegen.quadrature.rule import Rule
 
 MAX_NEWTON_STEPS = 12  # each doubles the digits
 LEAST_STEEP_FOLDS = 2.0  # by which two exponentials must part, or they are a poor basis
+FAINTEST_SINK = 1e-250  # below this its digits do not count, so a Gaussian sink may underflow
 ROUNDINGS = 6  # in a value of a solution: tuned, as the least that bounds the tests' errors
 
 
@@ -63,7 +64,11 @@ def _relative_noise(pull: Scaled, sink: Scaled, rule: Rule) -> Array:
     A = rule.A
     size = abs(sink.mantissa).max(axis=1)
     of_pull = pull.error.sum(axis=1) / np.maximum(abs(pull.mantissa).max(axis=1), A.one)
-    return (of_pull + sink.error.sum(axis=1) / np.where(size == 0, A.one, size)) / rule.order
+    return (of_pull + sink.error.sum(axis=1) / np.maximum(size, faintest(rule))) / rule.order
+
+
+def faintest(rule: Rule) -> Array:
+    return rule.A.array(FAINTEST_SINK)[()]
 
 
 def roots(pull: Array, sink: Array, rule: Rule) -> tuple[Array, Array]:
@@ -109,7 +114,9 @@ def _by_series(pull: Array, sink: Array, noise: Array, rule: Rule) -> Bases:
             break
     slope, value = scale * flux, start + mean * rise
     integrands = (slope[:, :-1], speed * value[:, :-1])
-    rough = np.add(*(_share(rule.roughness(f), abs(f).max(axis=1), rule) for f in integrands))
+    rough = np.add(
+        *(rule.roughness(f) / np.maximum(abs(f).max(axis=1), faintest(rule)) for f in integrands)
+    )
     rough = rough.reshape(count, 2).max(axis=1) + rule.roughness(pull)
     floor = noise * (1 + abs(pull).max(axis=1)) + ROUNDINGS * A.unit
 

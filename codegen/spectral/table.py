@@ -9,6 +9,7 @@ import numpy as np
 from codegen.graph.nodes import Node
 from codegen.numbers import scaled
 from codegen.numbers.arithmetic import Arithmetic, Array
+from codegen.quadrature.bases import faintest
 from codegen.quadrature.mesh import Mesh
 from codegen.quadrature.rule import Rule
 
@@ -39,7 +40,7 @@ class Table(NamedTuple):
         )
         noise = sum(
             part.error.max(axis=1) / np.maximum(abs(part.mantissa).max(axis=1), least)
-            for part, least in ((pull, A.one), (sink, A.tiny), (weight, A.tiny))
+            for part, least in ((pull, A.one), (sink, faintest(rule)), (weight, A.tiny))
         )
         bend = A.array((mesh.right - mesh.left) * mesh.graded / 2) * A.log(2 * A.one)
         return cls(jacobian.mantissa, pull.mantissa, sink.mantissa, weight.mantissa, bend, noise)

@@ -223,6 +223,7 @@ class _Neighbourhood:
             )
         self.requirements = own + self._at_point()
         self.given = _facts(self.requirements)
+        self.requirements += tuple(r for r in self.known.finite if not r.condition.has(self.x))
 
     def path(self, side: int) -> sp.Expr:
         return -side / _h if self.point.is_infinite else self.point + side * _h

@@ -35,7 +35,7 @@ def derivative_by_cases(
 
     def differentiated(form: sp.Expr) -> sp.Expr:
         general = without_isolated(form, symbols, assumptions).replace(
-            lambda part: part.is_Piecewise, _where_finite
+            lambda part: part.is_Piecewise, _without_infinities
         )
         marked = general.replace(
             lambda part: isinstance(part, sp.Integral), partial(_with_jumps, symbols)
@@ -148,7 +148,16 @@ def _gaps(conditions: Iterable[sp.Basic], kinds: Any) -> dict[sp.Rel, sp.Expr]:
     return {c: c.gts - c.lts for c in conditions if isinstance(c, kinds)}
 
 
-def _where_finite(piecewise: sp.Piecewise) -> sp.Expr:
+def where_finite(formula: sp.Expr) -> sp.Basic:
+    """False in the cases for which the formula is infinite."""
+    infinite, is_left = sp.false, sp.true
+    for value, condition in formula.args if formula.is_Piecewise else ():
+        infinite |= is_left & condition if value.is_infinite else sp.false
+        is_left &= ~condition
+    return ~infinite
+
+
+def _without_infinities(piecewise: sp.Piecewise) -> sp.Expr:
     """Undefined where it was infinite, since SymPy would give that the derivative 0."""
     pieces, finite = [], sp.true
     for value, condition in piecewise.args:

@@ -13,7 +13,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import sympy as sp
 
-from derive.core.branches import derivative_by_cases
+from derive.core.branches import derivative_by_cases, where_finite
 from derive.core.requirement import Requirement
 from derive.errors import InputError, SojournError
 from derive.symbolic.substitution import replaced
@@ -35,6 +35,8 @@ class Knowledge(NamedTuple):
     requirements: tuple[Requirement, ...] = ()
     # The two forms with their special values, where there are any.
     complete: tuple[sp.Expr, sp.Expr] | None = None
+    # Where those are finite. A derivative or a limit has no special values, and requires this.
+    finite: tuple[Requirement, ...] = ()
 
     @property
     def forms(self) -> tuple[sp.Expr, sp.Expr]:
@@ -45,21 +47,27 @@ class Knowledge(NamedTuple):
         return tuple(requirement.condition for requirement in self.requirements)
 
     def map(self, change: Callable[[Any], Any]) -> Knowledge:
-        required = (r._replace(condition=change(r.condition)) for r in self.requirements)
+        def changed(requirements: tuple[Requirement, ...]) -> tuple[Requirement, ...]:
+            required = (r._replace(condition=change(r.condition)) for r in requirements)
+            return tuple(r for r in required if r.condition is not sp.true)
+
         return Knowledge(
             change(self.expr),
             change(self.integral),
-            tuple(r for r in required if r.condition is not sp.true),
+            changed(self.requirements),
             self.complete and (change(self.complete[0]), change(self.complete[1])),
+            changed(self.finite),
         )
 
     def differentiated(self, variables: sp.Tuple, **options: Any) -> Knowledge:
         variables = substitute(variables, symbols_by_name(self.expr, self.integral))
         expr = derivative_by_cases(self.expr, self.integral, self.assumptions, variables, **options)
         if self.integral == self.expr:
-            return Knowledge(expr, expr, self.requirements)
+            return Knowledge(expr, expr, self.requirements + self.finite)
         integral = derivative_by_cases(self.integral, self.integral, self.assumptions, variables)
-        return Knowledge(expr, integral, self.requirements)
+        if (finite := where_finite(self.expr)) != sp.true:  # or code would search for a value there
+            integral = sp.Piecewise((integral, finite))
+        return Knowledge(expr, integral, self.requirements + self.finite)
 
 
 def knowledge_of(value: ExprLike) -> Knowledge:
@@ -94,7 +102,8 @@ def _joined(function: Callable[..., sp.Expr], parts: list[Knowledge]) -> Knowled
         first, second = (function(*(part.forms[i] for part in parts)) for i in (0, 1))
         complete = (first, second)
     requirements = tuple(dict.fromkeys(r for part in parts for r in part.requirements))
-    return Knowledge(expr, integral, requirements, complete)
+    finite = tuple(dict.fromkeys(r for part in parts for r in part.finite))
+    return Knowledge(expr, integral, requirements, complete, finite)
 
 
 def combination(knowledge: Knowledge) -> sp.Expr:

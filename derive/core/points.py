@@ -60,9 +60,18 @@ def read_ends(sde: Model, lower: ExprLike, upper: ExprLike, reflecting: str | No
     return ends[0], ends[1]
 
 
+def refuse_point_sink(rate: sp.Expr) -> None:
+    if rate.has(sp.DiracDelta):
+        raise InputError(
+            "A rate cannot hold DiracDelta. At an end, use Elastic. Inside, give the sink a small "
+            "width, as in Piecewise((k/(2*w), abs(x - a) < w), (0, True))."
+        )
+
+
 def read_events(sde: Model, ends: Ends, killing: ExprLike, resetting: object) -> Events:
     """The keywords `killing` and `resetting`, checked as far as they are numbers."""
     rate = not_negative(0 if killing is None else killing, "the killing rate")
+    refuse_point_sink(rate)
     rate = unify(sde.state, sde.time, *sde.parameters, rate)[-1]
     if resetting is None:
         return Events(rate)

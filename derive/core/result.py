@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -190,7 +191,8 @@ class Result:
         Returns
         -------
         expression
-            Plain SymPy.
+            If symbols are left, it keeps the assumptions and the special values that concern
+            them, for `evaluate` and `lambdify`.
 
         Raises
         ------
@@ -209,7 +211,21 @@ class Result:
         for condition, value in self.special_values:
             if truth_at(condition, given) == sp.true:
                 return _put(replaced(value, {self.unknown: self.expr}), given)
-        return _put(self.expr, given)
+        formula = _put(self.expr, given)
+        return self._remembering(formula, given) if formula.free_symbols else formula
+
+    def _remembering(self, formula: sp.Expr, given: dict[str, sp.Expr]) -> sp.Expr:
+        """The formula, with what still holds of the rest once these values are in."""
+
+        def put(part: sp.Basic) -> Any:
+            if isinstance(part, sp.Expr):
+                with suppress(InputError):
+                    return _put(part, given)
+                return formula  # that form is only a limit there
+            condition = truth_at(part, given)
+            return sp.true if condition is None else condition
+
+        return combination(self.knowledge.map(put)._replace(expr=formula))
 
     def diff(self, *variables: Any, **options: Any) -> sp.Expr:
         """The derivative of the formula.
@@ -245,9 +261,14 @@ class Result:
         """
         whole = self.evaluable if self.mean is None else self
         complete = None if whole is self else (whole.expr, whole.integral)
-        return Knowledge(
-            self.expr, self.integral, (*self.requirements, *self.declared_signs), complete
+        message = "The result is infinite there, and has no derivative or limit. Give other values."
+        finite = tuple(
+            Requirement(sp.Or(~where, ~value.args[0].cond), message)
+            for where, value in self.special_values
+            if value.is_Piecewise and value.args[0].expr == sp.oo
         )
+        required = (*self.requirements, *self.declared_signs)
+        return Knowledge(self.expr, self.integral, required, complete, finite)
 
     @cached_property
     def _combination(self) -> sp.Expr:

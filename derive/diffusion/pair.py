@@ -10,6 +10,7 @@ import sympy as sp
 from derive.core.boundary import Sticky
 from derive.core.steps import Step, equation
 from derive.diffusion.model import End
+from derive.errors import ModelError
 from derive.symbolic.fundamental import FundamentalSolution, Side
 from derive.symbolic.substitution import at, fresh_symbol
 
@@ -24,6 +25,11 @@ class Pair(ABC):
 
     def __init__(self, green: Green, rate: sp.Expr) -> None:
         self.green, self.rate, self.diffusion, self.x = green, rate, green.diffusion, green.x
+        if self.diffusion.drift.has(sp.DiracDelta):
+            raise ModelError(
+                "With DiracDelta in the drift, there are means and probabilities, but no "
+                "transforms, rates or events. Give it a small width, as in Piecewise."
+            )
         self.sides = [self._side(end) for end in self.diffusion.ends]
 
     def _side(self, end: End) -> Side:

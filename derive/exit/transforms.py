@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from derive.core.boundary import SIDES
+from derive.core.points import refuse_point_sink
 from derive.core.result import Quantity, Result
 from derive.diffusion.end_conditions import EndValues
 from derive.diffusion.events import inverse
@@ -33,6 +34,7 @@ def laplace_transform(problem: Exit, s: sp.Expr, side: int | None) -> Result:
 
 def cost_transform(problem: Exit, rate: sp.Expr) -> Result:
     """A path that never ends counts with all of its cost."""
+    refuse_point_sink(rate)
     quantity = Quantity(problem, "cost_transform", (rate,))
     equation = ExitEquation(problem, "u", quantity, values=EndValues((1, 1), is_discounted=True))
     equation.setting.domain.keep_finite(equation.setting.inward(rate))
@@ -66,12 +68,22 @@ def _transform(equation: ExitEquation, rate: sp.Expr, side: int | None, for_ever
         return result
     diverges = as_integrals(setting, lambda green: inverse(green, discount).divergence())
     # The factor is 1. Exported code, which cannot tell, takes it for NaN.
-    value = sp.Piecewise((sp.oo, diverges > 0), (result.unknown * (1 - diverges), True))
+    value = sp.Piecewise((sp.oo, _is_positive(diverges)), (result.unknown * (1 - diverges), True))
     on_ends = [
         (when, sp.S(equation.values.reached[end.index])) for when, end in equation.ends.absorbed
     ]
     special = (*on_ends, (setting.outward(negative), value))
     return replace(result, special_values=special if result.expr != 0 else result.special_values)
+
+
+def _is_positive(flag: sp.Expr) -> sp.Basic:
+    """Piece by piece, since SymPy would try to solve the conditions of a Piecewise."""
+    if not flag.is_Piecewise:
+        return flag > 0
+    holds, is_left = sp.false, sp.true
+    for value, condition in flag.args:
+        holds, is_left = holds | (is_left & condition & _is_positive(value)), is_left & ~condition
+    return holds
 
 
 def _where_negative(rate: sp.Expr, diffusion: Diffusion) -> sp.Basic:

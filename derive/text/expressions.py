@@ -89,6 +89,9 @@ def _exact(number: sp.Float) -> sp.Rational:
 def as_symbol(value: ExprLike, what: str = "a variable") -> sp.Symbol:
     """`value` as one symbol."""
     symbol = as_expr(value, what)
+    if symbol in (sp.E, sp.pi):
+        name = "e is Euler's number" if symbol == sp.E else "pi is 3.14159..."
+        raise InputError(f"Cannot use a constant as {what}: {name}. Choose another name.")
     if not isinstance(symbol, sp.Symbol):
         raise InputError(f"Cannot use {symbol} as {what}. Give a single name, such as 'x'.")
     return symbol

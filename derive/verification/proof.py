@@ -11,6 +11,7 @@ from derive.symbolic.algebra import Undecided, merge_powers
 from derive.symbolic.asymptotics import limit, tail
 from derive.symbolic.fundamental import OnInterval
 from derive.symbolic.identity import is_zero
+from derive.symbolic.integration.closing import close_integrals
 from derive.symbolic.witness import Point, tends_to_zero
 from derive.text.display import plain
 from derive.verification.claim import Claim, Disproved
@@ -57,7 +58,13 @@ class Proof:
                 if not agree_by_quadrature(*sides, self.cases.point):
                     raise Disproved("the formula does not satisfy its equation")
                 return
-        residual = self.local.substituted(self.claim.residual, place)
+        residual = self.claim.residual
+        if not residual.has(sp.Derivative):  # it states a value, whose constants may be integrals
+            constants = (node for node in residual.atoms(sp.Integral) if not node.free_symbols)
+            residual = residual.xreplace(
+                {node: close_integrals(node, self.cases) for node in constants}
+            )
+        residual = self.local.substituted(residual, place)
         self.identities.require_zero(residual, place, "the formula does not satisfy its equation")
 
     def _check_joint(self, cut: sp.Expr) -> None:

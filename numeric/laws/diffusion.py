@@ -168,7 +168,7 @@ class Diffusion:
     def landmarks(self, rate: sp.Expr) -> tuple[Array, Array]:
         """The places and the times at which the model, an end or this rate is not smooth."""
         switches = landmarks.switches(sp.Tuple(rate))
-        places = [self._kinks, self.model.bumps(*self.reach)]
+        places = [self._kinks, self.model.bumps(*self.reach, rate)]
         places += [
             landmarks.zeros_of(s, self.model.centre, *self.reach)
             for s in switches

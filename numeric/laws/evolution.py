@@ -71,9 +71,9 @@ class Evolution:
         """The start, if that is finite."""
         return float(self.start) if self.start.is_finite else 0.0
 
-    def bumps(self, low: float, high: float) -> Array:
-        """Places in (low, high) that fence in each narrow feature of the model."""
-        parts = sp.Tuple(self.drift, self.noise)
+    def bumps(self, low: float, high: float, *rates: sp.Expr) -> Array:
+        """Places in (low, high) that fence in each narrow feature of the model, or of a rate."""
+        parts = sp.Tuple(self.drift, self.noise, *rates)
         if all(part.is_polynomial(x) for part in parts):
             return np.empty(0)
         known = [self.centre, *(end for end in (low, high) if np.isfinite(end))]

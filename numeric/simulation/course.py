@@ -221,6 +221,8 @@ class Course:
             )
         dt = min(time, longest) * FINENESS
         dt = scales.resolve_features(self.model, *self.home, dt, self._rates)
+        if self.clocks.killing.has(self.model.sde.state):
+            dt = scales.resolve_sinks(self.model, *self.home, dt, self._rates[0])
         return dt, longest * FINENESS if self._bounded else dt
 
     def job(

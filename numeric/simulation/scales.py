@@ -1,13 +1,16 @@
 """Lengths and times of a scalar model, read off its coefficients, from which steps are chosen."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
+from derive.errors import AccuracyWarning
 from numeric.model.coefficients import Function, Model
 
 FINENESS = 0.02  # a step's share of the shortest time scale
+MAX_SINK_HALVINGS = 8  # of the step; each doubles the time of a simulation
 
 
 def own_length(model: Model, x0: float, guess: float) -> float:
@@ -61,6 +64,29 @@ def resolve_features(
             ).any():
                 break
         dt /= 2
+    return dt
+
+
+def resolve_sinks(model: Model, lower: float, upper: float, dt: float, killing: Function) -> float:
+    """Shorten dt until a step that lands in a thin killing zone takes little of its hazard.
+
+    Steps sample such a zone without bias, but survival is not linear in what they find.
+    """
+    x = interior(lower, upper, 4096 if model.is_elementary else 256)
+    rate, drift, noise = killing(x, model.t0), model.drift(x), model.noise(x)
+    with np.errstate(all="ignore"):
+        for _ in range(MAX_SINK_HALVINGS):
+            stride = noise * math.sqrt(dt) + np.abs(drift) * dt
+            before, after = (np.interp(x + way * stride, x, rate) for way in (-1, 1))
+            if not ((rate - np.maximum(before, after)) * dt > FINENESS / 4).any():
+                return dt
+            dt /= 2
+    warnings.warn(
+        "The killing rate has a peak too thin for the steps, which biases the paths. "
+        "Widen it, give a shorter dt, or use passage_law.",
+        AccuracyWarning,
+        stacklevel=2,
+    )
     return dt
 
 

@@ -87,6 +87,7 @@ def test_a_list_has_the_options_of_one_formula():
             [1000],
             [np.inf],
         ]
+    assert sj.evaluate(["a/4", "a*b"], {"a": 1, "b": 2}).tolist() == [0.25, 2]
     with pytest.raises(sj.InputError, match="depends on b"):
         sj.lambdify("a", ["a", "b"])
     with pytest.raises(sj.InputError, match="0 formulas"):
