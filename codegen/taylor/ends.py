@@ -76,7 +76,7 @@ class EndExpansion(Expansion):
             return Equation(*[Series.within(math.inf)] * 3)
         if self.panel.is_infinite:  # the bend of y = reach / t
             pull = pull + lead * SingularSeries.of(Series.of([2]), -1)
-        power, _, series = lead.single()
+        power, _, series, _ = lead.single()
         pull, sink = (
             (part * SingularSeries.of(Series.of([1]), k - power)).regular()
             for k, part in ((1, pull), (2, sink))

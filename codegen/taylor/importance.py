@@ -7,7 +7,7 @@ only direct the effort: the error of the result is found from the series themsel
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -150,9 +150,12 @@ class Importance:
         least = np.interp(edges, self._depths[nodes], self._masses[level][nodes]).min()
         return float(min(allowed, LOG_LINEAR + (0 if level in self._exponents else least)))
 
-    def e_folds(self) -> float:
-        """How far the integrands rise and fall in all, where they matter."""
+    def e_folds(self, without: Iterable[tuple[int, int]] = ()) -> float:
+        """How far the integrands rise and fall where they matter, but on these sides of gaps."""
         matters = self._share > self._log_tolerance
+        for gap, side in without:
+            nodes = slice(*self._starts[gap : gap + 2])
+            matters[nodes] &= side * self._depths[nodes] < 0
         matters = matters[1:] & matters[:-1] & (np.diff(self._depths) > 0)
         table = np.array([*self._densities.values()])
         used = np.array([gain > -np.inf for gain in self._gains.values()][::-1])

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from codegen.functions.evaluation import Evaluation
 
 FOLDS_PER_TERM = 0.045  # that an exponential gains for each panel tried: tuned on weak noise
+ASYMPTOTIC_TERMS = 4  # times as many: such a series gains only every few terms
 SLIVER = 2.0**-10  # of its coordinate: a few e-folds of a tail that has fallen by thousands
 LOG_ROUNDING = 20.0  # above the last bit, where a defect is no more than rounding
 LOG_UNSURE_TAIL = 7.0  # a tail whose decay cannot be measured, over the size of the last panel
@@ -66,8 +67,6 @@ class SeriesNest:
         self.importance = Importance(
             survey, self.points.is_open, [*self.places.values()], effort.log_tolerance
         )
-        if self.importance.e_folds() > FOLDS_PER_TERM * effort.at(0)[1] * effort.trials_left:
-            raise Unsuited("the integrand is too steep")
         self.cuts = [self.importance.cuts(gap) for gap in range(len(self.points.places) - 1)]
         self.solutions = Solutions(context)
 
@@ -85,6 +84,7 @@ class SeriesNest:
             if math.log(LINEAR_REACH) < side * cut < math.inf
         }
         while True:
+            self._check_steepness()
             try:
                 return self._solve()
             except Irregular:
@@ -93,6 +93,16 @@ class SeriesNest:
                 if self.survey.has_slow_tail():
                     raise Unsuited("a tail decays more slowly than any power") from None
                 self.regular.remove(self.end_in_hand)
+
+    def _check_steepness(self) -> None:
+        """Give up where panels could not follow an exponent; note the ends that it is vast at."""
+        e_folds, effort = self.importance.e_folds, self.effort
+        within_reach = FOLDS_PER_TERM * effort.at(0)[1] * effort.trials_left
+        if e_folds(without=self.regular) > within_reach:
+            raise Unsuited("the integrand is too steep")
+        self.steep_ends = {
+            end for end in self.regular if e_folds(without=self.regular - {end}) > within_reach
+        }
 
     def _solve(self) -> list[Ball]:
         self.panels: dict[int, list[Panel]] = {}  # of each gap, from left to right
@@ -229,9 +239,12 @@ class SeriesNest:
 
     def _panel(self, gap: int, part: Stretch) -> Panel:
         self.effort.spend()
-        if self._end_of(gap, part):
-            arguments = part, *self.effort.at(0.0), self.constants, self.solutions.expand
-            return Panel(gap, EndExpansion(*arguments))
+        if side := self._end_of(gap, part):
+            bits, terms = self.effort.at(0.0)
+            terms *= ASYMPTOTIC_TERMS if (gap, side) in self.steep_ends else 1
+            return Panel(
+                gap, EndExpansion(part, bits, terms, self.constants, self.solutions.expand)
+            )
         bits, terms = self.effort.at(self.importance.log_share(gap, part))
         if part.graded and min(part.left, part.right) < 0:
             bits = self.effort.bits  # terms may cancel as a finite end is neared
@@ -243,7 +256,7 @@ class SeriesNest:
         with expansion.active():
             return expansion.value(self.bodies[level]).times(expansion.jacobian).plain()
 
-    def _excess(self, panel: Panel, level: Node, integrand: Series) -> float:
+    def _excess(self, panel: Panel, level: Node, integrand: Any) -> float:
         """The log of the factor by which the panel is too wide."""
         if integrand.is_unknown or integrand.size == math.inf:
             return math.inf
@@ -251,6 +264,10 @@ class SeriesNest:
         part = expansion.panel
         if isinstance(expansion, EndExpansion):  # its defect fades fast towards the end
             part = part.between(expansion.inland, expansion.inland)
+            with expansion.active():
+                tolerance = self.effort.log_tolerance * (1 + DEEP_SLACK)
+                if (excess := integrand.too_gentle(tolerance)) > 0:
+                    return excess
         allowed = self.importance.log_allowed(level, panel.gap, part)
         rounding = integrand.size + LOG_ROUNDING - LOG_2 * expansion.bits
         if integrand.defect == -math.inf:

@@ -9,12 +9,12 @@ from typing import NamedTuple, TypeVar
 
 from codegen.numbers.arithmetic import LOG_10, Arithmetic
 from codegen.numbers.balls import LOG_2, Ball, arb, bits_of
-from codegen.taylor.series import Unsuited
+from codegen.taylor.series import TAIL, Unsuited
 
 # Next to a singularity a panel's reach is 10**(-digits/terms) of the way there, and its cost is
 # about linear in the terms. Tuned on the benchmark's models; the optimum is broad.
 TERMS_PER_DIGIT = 1.3
-MIN_TERMS = 28
+MIN_TERMS = 36
 # Series of exp(K t) and exp(-K t) cancel by 2 K e-folds, and those terms reach K = 0.08 digits.
 GUARD_SHARE, GUARD_DIGITS = 0.18, 40
 LOG_MARGIN = 12.0  # of one panel's error below that of the whole: room for all panels and levels
@@ -45,7 +45,9 @@ class Effort:
         """The bits and the terms for a panel on which this share of the result rests."""
         spare = min(max(-log_share, 0.0), -self.log_tolerance)
         digits = (-self.log_tolerance - spare * (1 - GUARD_SHARE)) / LOG_10
-        return self.bits - int(spare / LOG_2), max(MIN_TERMS, round(TERMS_PER_DIGIT * digits))
+        return self.bits - int(spare / LOG_2), max(
+            MIN_TERMS, TAIL + round(TERMS_PER_DIGIT * digits)
+        )
 
     def spend(self) -> None:
         self.trials_left -= 1

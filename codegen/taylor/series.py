@@ -27,7 +27,7 @@ from codegen.numbers.balls import (
 )
 from codegen.taylor.recurrence import BLOCK, recur
 
-TAIL = 6  # last coefficients that measure the rest: more than symmetry makes vanish in a row
+TAIL = 13  # last coefficients that measure the rest: more than a polynomial's symmetry makes vanish
 LOG_CONVERGED = -11.0  # a tail above this share of the size says nothing about the rest
 CLEAR_OF_ZERO = 0.9  # a series that swings by less than this share of its centre has no zero
 
@@ -72,8 +72,8 @@ class Series:
             raise Unsuited("another thread has changed the length of Arb's series")
         if series.is_unknown or series.size == math.inf:
             return cls.within(otherwise)
-        if last := series.coefficients[count - TAIL :]:
-            tail = log_above(sum(map(abs, last)))
+        if 2 * series.length() > count:  # it may end in a run of exact zeros, and still go on
+            tail = log_above(sum(map(abs, series.coefficients[-TAIL:])))
             if tail > series.size + LOG_CONVERGED:
                 return cls.within(otherwise)
             series.defect = tail + math.log(count / TAIL)
@@ -83,7 +83,7 @@ class Series:
     def _trimmed(self, tail: float) -> Series:
         """With the terms that are below its rounding counted as that. They slow products down."""
         rounding, terms = self.size - LOG_2 * flint.ctx.prec, self.coefficients
-        if tail > rounding:
+        if not tail <= rounding < math.inf or len(terms) < 2:
             return self
         count = bisect_left(
             range(len(terms)), True, 1, key=lambda k: log_above(sum(terms[k : k + TAIL])) < rounding
@@ -173,8 +173,13 @@ class Series:
         for constant, rest in ((self, other), (other, self)):
             if constant.terms.length() <= 1 and constant.defect == -math.inf:
                 return rest.times(constant.centre)
-        bound = self.bound + other.bound
-        product = Series.truncated(self.terms * other.terms, bound)
+        product = Series(self.terms * other.terms)
+        if self.length() + other.length() > order():
+            bound = self.bound + other.bound
+            is_lost = 2 * product.length() <= order()  # as when both begin with many zeros
+            product = Series.within(bound) if is_lost else Series.truncated(product.terms, bound)
+        elif self.length() + other.length() > BLOCK:
+            product = product._trimmed(log_above(product.terms[max(product.length() - 1, 0)]))
         return product.with_defect(log_sum(self.defect + other.bound, other.defect + self.size))
 
     def slope(self) -> Series:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from codegen.functions.evaluation import Evaluation
 
 LOG_TOLERANCE = -9 * LOG_10  # enough to map the integrand, and to catch a gross mistake
+HORIZON_SHARE, HORIZON_MARGIN = 1.15, 40.0  # it looks a little past where any tail will be cut
 DISAGREEMENT = 1000  # times the survey's error bound, beyond which one of the two is wrong
 
 
@@ -49,7 +50,10 @@ class Survey(Nest):
         if not self.layout.is_defined:
             raise Unsuited("a limit has no value in doubles")
         self.mesh, self.rule = self.layout.new_mesh(), rule_for(DOUBLES)
-        self.tolerance, self.last_tolerance = LOG_TOLERANCE, A.log_tolerance
+        self.tolerance, self.last_tolerance = (
+            LOG_TOLERANCE,
+            HORIZON_SHARE * A.log_tolerance - HORIZON_MARGIN,
+        )
         self.value = self._refine()
         if self.gave_up or not np.isfinite(self.value.error).all():
             raise Unsuited("the integral does not settle in doubles")

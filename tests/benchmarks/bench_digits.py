@@ -126,6 +126,7 @@ def other_models():
         "Siegert's integral": (exit_of("mu - x", 3, "-inf", 20).mean_time(), zero | {"mu": 15}),
         "two kinks": (exit_of("-sign(x) - x*abs(x - 1/3)", 1, "-inf", 1).mean_time(), zero),
         "noise 1/100": (exit_of("x - x^3", "1/100", "-inf", 1).mean_time(), {"x": -1}),
+        "down from infinity": (exit_of("-x^3", 1, 0, "inf").mean_time(), {"x": "inf"}),
         "noise sqrt(x)": (feller.mean_time(), one),
         "Bessel in a well": (exit_of("3/(4x) - x^3", 1, 0, 2).mean_time(), one),
         "Wright-Fisher": (alleles.mean_time(), third),

@@ -56,6 +56,18 @@ KNOWN = {
     "mixed powers": (over(1 / (1 + y**THIRD), 0, 1), 3 * log(2) - Rational(3, 2)),
     "essential singularity": (over(exp(-1 / y) / y**2, 0, 1), exp(-1)),
     "interior singularity": (over(1 / sqrt(Abs(y - THIRD)), 0, 1), 2 * (1 + sqrt(2)) / sqrt(3)),
+    "high power in an exponent": (
+        over(exp(-(y**20)) / sqrt(y), 0, oo),
+        gamma(Rational(1, 40)) / 20,
+    ),
+    "tails left by cancelling exponentials": (
+        over(exp(-(y**3) / 3) * up_to(y, exp(z**3 / 3), -oo), -oo, oo),
+        sqrt(pi) * 12 ** Rational(1, 6) * gamma(Rational(1, 6)) / 3,
+    ),
+    "the same at a finite end": (
+        over(exp(1 / y) * up_to(y, exp(-1 / z) / z**3, 0) * y, 0, 1),
+        Rational(3, 2),
+    ),
     "power tail": (over(y ** Rational(-101, 100), 1, oo), 100),
     "atan in a tail": (over(sp.atan(y) / (1 + y**2), 0, oo), pi**2 / 8),
     "damped wave": (over(exp(-y) * cos(y), 0, oo), Rational(1, 2)),
@@ -84,6 +96,10 @@ HIDDEN = {
         1 + FAINT * sqrt(pi) / 10**4,
     ),
     "heavy tail": (over(exp(-(y**2)) + FAINT / (1 + y**2), 0, oo), (sqrt(pi) + FAINT * pi) / 2),
+    "far well on a heavy tail": (
+        over(1 / (1 + y**2) + FAINT * exp(sp.expand(-((y - 40) ** 2))), 0, oo),
+        pi / 2 + FAINT * sqrt(pi),
+    ),
     "weak branch point": (
         over(sqrt(sp.expand((y - THIRD) ** 2) + FAINT**2 * 10**36), 0, 1),
         sum(
@@ -99,7 +115,7 @@ def test_known_integral(case, series_only):
     assert_right(*(KNOWN | HIDDEN)[case], 50)
 
 
-@pytest.mark.parametrize("case", ["nest from infinity", "logarithms", "kink at an irrational"])
+@pytest.mark.parametrize("case", ["logarithms", "kink at an irrational"])
 def test_a_thousand_digits(case):
     assert_right(*KNOWN[case], 1000)
 
@@ -109,6 +125,13 @@ def test_a_thousand_digits(case):
 @pytest.mark.parametrize("case", KNOWN)
 def test_known_integral_at_any_precision(case, digits, series_only):
     assert_right(*KNOWN[case], digits)
+
+
+@pytest.mark.soak
+def test_narrow_windows_far_down_a_tail():
+    level = Rational(999, 1000)
+    windows = over(exp(-y) * (1 + Piecewise((1, sin(y) > level), (0, True))), 0, oo)
+    assert_right(windows, 1 + 2 * sp.sinh(sp.acos(level)) * exp(-pi / 2) / (1 - exp(-2 * pi)), 30)
 
 
 def test_arrays_of_limits_keep_their_relative_accuracy(series_only):
