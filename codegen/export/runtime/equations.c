@@ -6,7 +6,7 @@ enum { STAGES = 7, MAX_STEPS = 50000, MAX_RETREATS = 20 };
 
 /* A solution that changes by more e-folds than this, judged from a few samples, takes so many
    steps that their rounding would miss the tolerance. */
-enum { MAX_STIFFNESS = 30000, SAMPLES = 3 };
+static const int MAX_STIFFNESS = 30000, SAMPLES = 3;
 
 
 /* The error allowed in a step, and the change at which an open end has been neared enough. */
@@ -136,8 +136,10 @@ static solution_state carry_solution(const second_order *e, point at, double end
         const int whole = fabs(h) < fabs(stop - at.offset);
         const double next = whole ? at.offset + h : stop, step = next - at.offset;
         const double noise = extrapolated_step(e, at, step, u, error);
-        /* A slope that has decayed may grow again, so once it has a size it is held to that. */
-        const double slope = fabs(u[1]) + fabs(state.u[1] != 0 ? state.u[1] : u[0] / span);
+        /* A small slope may grow, so it is held to its own size. One that sets out from 0 at a
+           kink never meets that, and is let off for a step too short to count. */
+        const int let_off = state.u[1] == 0 && (u[1] == 0 || fabs(step) < STEP_ERROR * fabs(span));
+        const double slope = fabs(u[1]) + fabs(let_off ? u[0] / span : state.u[1]);
         const double missed =
             fabs(error[0]) / (fabs(u[0]) + fabs(u[1] * step)) + fabs(error[1]) / slope;
         const double excess = missed / (STEP_ERROR + noise / slope);

@@ -94,8 +94,10 @@ def carry_solution(
         is_whole = abs(h) < abs(stop - offset)
         step = (place := offset + h if is_whole else stop) - offset
         new, error, noise = extrapolated_step(equation, anchor, offset, step, u)
-        # A slope that has decayed may grow again, so it is held to its own size once it has one.
-        slope = abs(new[1]) + abs(u[1] or new[0] / length)
+        # A small slope may grow, so it is held to its own size. One that sets out from 0 at a
+        # kink never meets that, and is let off for a step too short to count.
+        let_off = u[1] == 0 and (new[1] == 0 or abs(step) < STEP_ERROR * abs(length))
+        slope = abs(new[1]) + abs(new[0] / length if let_off else u[1])
         missed = abs(error[0]) / (abs(new[0]) + abs(new[1] * step)) + abs(error[1]) / slope
         excess = missed / (STEP_ERROR + noise / slope)
         if excess < 1:

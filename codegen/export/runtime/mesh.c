@@ -3,7 +3,7 @@
 
 /* A ray towards a breakpoint first stops at 2^-NEAR of its length, and one towards infinity at
    2^FAR. Either is lengthened up to 2^+-FURTHEST while what lies beyond it matters. */
-enum { MAX_PANELS = 4000, NEAR = 48, FAR = 64, FURTHEST = 900 };
+static const int MAX_PANELS = 4000, NEAR = 48, FAR = 64, FURTHEST = 900;
 
 
 /* y = anchor + unit * s from left to right, or if it is graded, anchor + unit * 2^s. */

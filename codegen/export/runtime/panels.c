@@ -3,19 +3,19 @@
 
 /* An exponent that changes by more than MILD on a panel is not resolved by its nodes. Beyond
    STEEP, the matrix of Levin's method is far enough from singular. */
-enum { MILD = 6, STEEP = 30 };
+static const double MILD = 6, STEEP = 30;
 
 
 static const double UNRESOLVED = 1e-3;  /* a relative error that is beyond first order */
 
 
 /* exp, tanh, erf and their like do all that they do where their argument is below this. */
-enum { ACTIVE = 40 };
+static const double ACTIVE = 40;
 
 
 /* A divisor or a switch may touch 0 beside a node at which it is this much less than at the
    next. For a parabola and even spacing the ratio would be 9. */
-enum { DIP = 3 };
+static const double DIP = 3;
 
 
 /* What is known of one level on one panel. Nodes are in the order of the sweep. */
@@ -261,7 +261,7 @@ static void beyond(const wide *f, int end, piece *out) {
 /* A first node whose value or error is SPIKE times the second's is on a singular point; a smooth
    integrand changes by a few per cent there. If the exponent falls by THIN between the two,
    3e-13 of the integral lies before the first. */
-enum { SPIKE = 1000, THIN = 1000 };
+static const double SPIKE = 1000, THIN = 1000;
 
 
 /* Judges from the two nodes nearest to its anchor whether a plain panel must be graded. */

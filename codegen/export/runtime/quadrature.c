@@ -201,6 +201,7 @@ static int assess(nest *q, double allowed) {
                 marked |= mark(p, own, reach, allowed);
                 if (p != first) later = fmax(later, p->share - before);
                 if (own->size + reach > p->share) p->share = smaller(own->size + reach, 0);
+                if (own->broken) p->share = 0;  /* an earlier level may be too rough for it */
             }
         }
     return marked;

@@ -48,6 +48,13 @@ CASES = {
     "weak noise": (exit_result("2 - x", "1/100", "-inf", 1), "x", [(0,)]),
     "tiny probability": (exit_result("-x^3", "1/7", 0, 2, "hit_probability"), "x", [(0.1,)]),
     "singular end": (exit_result("1/10 - x", "sqrt(x)", 0, 3), "x", [(1,)]),
+    "integral in a singular exponent": (
+        lambda: sj.Exit(
+            sj.SDE("0.01 - 0.28x", "0.17sqrt(x)"), 0, 0.1, reflecting="lower"
+        ).mean_time(),
+        "x",
+        [(0.03,)],
+    ),
     "algebraic tails": (exit_result("x^2", 1, "-inf", "inf"), "x", [(-1,)]),
     "exponential drift": (exit_result("exp(x - 1) - x", "1/2", "-inf", "inf"), "x", [(0,)]),
     "jump": (exit_result("Piecewise((1, x < 1/3), (-2x^3, True))", 1, -1, 1), "x", [(0,)]),
@@ -373,3 +380,13 @@ def test_a_transform_is_differentiated_from_an_infinite_end(tmp_path):
     u, _, change, _ = solve_ivp(equation, (-4, 1), [1, 0, 0, 0], **options).y
     right = (change[0] - u[0] * change[1] / u[1]) / u[1]
     assert f(0, 1, 0.5) == pytest.approx(right, rel=1e-10)
+
+
+def test_a_transform_at_a_tiny_rate_from_a_reflecting_end(exported):
+    exit = sj.Exit(sj.SDE("-100x/(1 + x^2)"), 0, 1, reflecting="lower")
+    # So deep a well is left at an exponential time, whose mean is this.
+    with mpmath.workdps(20):
+        mass = mpmath.quad(lambda y: (1 + y**2) ** -100, mpmath.linspace(0, 1, 11))
+        mean = float(2 * mass * mpmath.quad(lambda y: (1 + y**2) ** 100, mpmath.linspace(0, 1, 11)))
+    f = exported("x s", exit.laplace_transform("s"))
+    assert f(0, 1 / mean) == pytest.approx(0.5, rel=1e-10)
