@@ -137,6 +137,8 @@ def goodness_of_fit(
     from scipy.special import stdtr
 
     if isinstance(model, PassageFit):
+        if params:
+            raise InputError("A fit to passage times has its own values. Leave out params.")
         return passage_goodness(model)
     sde = model.sde if isinstance(model, Fit) else model
     if not (isinstance(sde, SDE) and isinstance(inference, Inference)):

@@ -34,7 +34,8 @@ BLOCK = 2**20  # characters
 _TAIL, _ALIKE = 2000, 20  # the last characters, and how many numbers there show a fixed format
 _MANY_CELLS = 500_000  # read so far, from which pandas repays its import
 _NARROW = 200  # columns; pandas pays for each column of each block
-_LONG_NUMBER = re.compile(r"[\d.]{16}|[eE][-+]?[1-9]\d")
+_EXACT_DIGITS = 15  # that pandas rounds correctly
+_DIGITS_AS_ZEROS = bytes.maketrans(b"123456789", b"000000000")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -302,14 +303,20 @@ def _filled(lines: list[str], delimiter: str) -> list[str]:
     return text.replace(delimiter + "NA", delimiter + "nan")[1:-1].split("\n")
 
 
+def _has_long_number(block: str) -> bool:
+    digits = block.encode(errors="replace").translate(_DIGITS_AS_ZEROS, b".")
+    return b"0" * (_EXACT_DIGITS + 1) in digits
+
+
 def _by_pandas(lines: list[str], delimiter: str) -> Any:
-    """Four times as quick as NumPy, where it is installed. It rounds correctly up to 15 digits."""
-    if _LONG_NUMBER.search(lines[0] + " " + lines[-1]):
+    """Four times as quick as NumPy, where it is installed."""
+    block = "\n".join(lines)
+    if _has_long_number(block):
         return None
     try:
         import pandas as pd
 
-        text, mark = io.StringIO("\n".join(lines)), r"\s+" if delimiter == " " else delimiter
+        text, mark = io.StringIO(block), r"\s+" if delimiter == " " else delimiter
         frame = pd.read_csv(text, sep=mark, header=None, dtype=float, na_filter=False, engine="c")
     except (ImportError, ValueError):
         return None

@@ -156,8 +156,7 @@ def test_a_first_row_with_a_date_and_no_number_is_data(tmp_path):
 def test_the_bulk_of_a_long_file_is_read_alike(tmp_path, monkeypatch, mark):
     monkeypatch.setattr("sojourn.readers.text._MANY_CELLS", -1)
     file = written(tmp_path, [], TIMES, *WALKS, mark=mark)
-    # Some cells have 16 digits, of which pandas 2 may miss the last.
-    assert np.array(sj.read_paths(file)) == pytest.approx(WALKS, rel=5e-16, abs=0)
+    assert np.array_equal(sj.read_paths(file), WALKS)
     file.write_text(file.read_text().replace(f"\n10.0{mark}", f"\n10.0{mark}x"))
     with pytest.raises(sj.InputError, match="line 41"):
         sj.read_paths(file)
