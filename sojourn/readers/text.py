@@ -34,7 +34,8 @@ BLOCK = 2**20  # characters
 _TAIL, _ALIKE = 2000, 20  # the last characters, and how many numbers there show a fixed format
 _MANY_CELLS = 500_000  # read so far, from which pandas repays its import
 _NARROW = 200  # columns; pandas pays for each column of each block
-_EXACT_DIGITS = 15  # that pandas rounds correctly
+_EXACT_DIGITS = 15  # that pandas rounds correctly, unless the exponent is far from 0
+_FAR_EXPONENT = re.compile(r"[eE][-+]?[1-9]\d")
 _DIGITS_AS_ZEROS = bytes.maketrans(b"123456789", b"000000000")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -305,7 +306,10 @@ def _filled(lines: list[str], delimiter: str) -> list[str]:
 
 def _has_long_number(block: str) -> bool:
     digits = block.encode(errors="replace").translate(_DIGITS_AS_ZEROS, b".")
-    return b"0" * (_EXACT_DIGITS + 1) in digits
+    has_exponent = b"e" in digits or b"E" in digits
+    return b"0" * (_EXACT_DIGITS + 1) in digits or bool(
+        has_exponent and _FAR_EXPONENT.search(block)
+    )
 
 
 def _by_pandas(lines: list[str], delimiter: str) -> Any:
