@@ -33,7 +33,7 @@ def wright_fisher(at, rate):
     gap = sqrt(mpmath.mpc(1 - 8 * rate))
 
     def rising(v):
-        return v * mpmath.re(hyp2f1((1 + gap) / 2, (1 - gap) / 2, 2, v))
+        return v * mpmath.re(hyp2f1((1 + gap) / 2, (1 - gap) / 2, 2, v, maxterms=10**5))
 
     return (rising(at) + rising(1 - at)) / rising(1)
 
