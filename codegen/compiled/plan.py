@@ -218,7 +218,7 @@ def chained(plans: Sequence[Plan], last_resort: Callable[..., float]) -> tuple[A
     """A C function that tries each plan at one point, and the address to call it with."""
     callback = AT_POINT(lambda count, values, _: last_resort(*values[:count]))
     if not plans:
-        return callback, 0
+        return callback, ctypes.addressof(callback)  # any address but NULL, which numba refuses
     memory, address = Memory(), 0
     resort = ctypes.cast(callback, ctypes.c_void_p).value
     for plan in reversed(plans):
