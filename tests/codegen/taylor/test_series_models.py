@@ -33,7 +33,7 @@ def wright_fisher(at, rate):
     gap = sqrt(mpmath.mpc(1 - 8 * rate))
 
     def rising(v):
-        return v * mpmath.re(hyp2f1((1 + gap) / 2, (1 - gap) / 2, 2, v, maxterms=10**5))
+        return v * mpmath.re(hyp2f1((1 + gap) / 2, (1 - gap) / 2, 2, v))
 
     return (rising(at) + rising(1 - at)) / rising(1)
 
@@ -56,7 +56,7 @@ TRANSFORMS = {
         ("1/(2x)", 1, 1, "inf"),
         *("2", "0.5", ratio(lambda at, rate: besselk(0, sqrt(2 * rate) * at), 1)),
     ),
-    "two singular ends": (("0", "sqrt(x*(1 - x))", 0, 1), "0.3", "1", wright_fisher),
+    "two singular ends": (("0", "sqrt(x*(1 - x))", 0, 1), "0.45", "1", wright_fisher),
     "power law at infinity": (
         ("x/2", "x", 1, "inf"),
         *("3", "0.7", lambda at, rate: at ** -sqrt(2 * rate)),
