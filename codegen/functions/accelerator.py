@@ -72,7 +72,7 @@ class Accelerator:
     def _new_plan(self, form: int) -> Plan | None:
         from codegen.compiled.plan import Wanted, plan_for  # on first use, as it loads LLVM
 
-        compiler = self.outputs[0].formula._compiler  # one for all, so that they share their nodes
+        compiler = self.outputs[0].formula.compiler  # one for all, so that they share their nodes
         wanted, is_new = [], form < self._forms - 1
         for index, output in enumerate(self.outputs):
             forms = output.forms

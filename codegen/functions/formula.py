@@ -68,15 +68,15 @@ class Source(NamedTuple):
 class Formula:
     def __init__(self, names: Sequence[str], source: Source) -> None:
         self.names, self.source, self.memo = names, source, dict[Any, Any]()
-        self._compiler = Compiler(names)
+        self.compiler = Compiler(names)
         try:
-            self.first = self._compiler.compile(source.forms[0])
+            self.first = self.compiler.compile(source.forms[0])
             self.requirements = [
-                (self._compiler.compile(requirement.condition), requirement)
+                (self.compiler.compile(requirement.condition), requirement)
                 for requirement in source.requirements
                 if self._is_given(requirement.condition)
             ]
-            others = [self._compiler.compile(f) for f in source.forms[1:] if self._is_given(f)]
+            others = [self.compiler.compile(f) for f in source.forms[1:] if self._is_given(f)]
             self.second = others[0] if others and others[0] is not self.first else None
             if self.second and _is_worse(self.first, self.second):
                 self.first, self.second, others = self.second, self.first, [self.first]
@@ -96,7 +96,7 @@ class Formula:
     @cached_property
     def in_complex_numbers(self) -> Node | None:
         """The first form as SymPy evaluates it, for a real value with complex parts."""
-        return None if self.first.integrates else self._compiler.by_sympy(self.source.forms[0])
+        return None if self.first.integrates else self.compiler.by_sympy(self.source.forms[0])
 
     def check(self, inputs: Inputs) -> dict[str, SojournWarning]:
         """Refuse arguments for which the formula does not hold; list those that only warn."""
