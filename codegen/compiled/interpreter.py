@@ -25,7 +25,7 @@ from codegen.compiled.tracing import (
     when,
 )
 from codegen.kernel.lanes import Lanes
-from codegen.quadrature.landmarks import ACTIVE
+from codegen.quadrature.landmarks import ACTIVE, UNRESOLVED
 
 DENORMAL = 5e-324  # the error of a value that underflows
 
@@ -125,6 +125,12 @@ def _bump(frame: Frame, step: Instruction) -> None:
     high, depth = (largest(side + nodes.overshoot(side)) for side in (g.mantissa, -g.mantissa))
     with when((high > -ACTIVE) & (depth > -ACTIVE) & (high + depth > 2 * ACTIVE)):
         frame.panel.pieces = 4
+    size = [abs(g.mantissa.in_lane(lane)) for lane in (0, 1, -2, -1)]
+    approaches = (size[0] < size[1]) | (size[3] < size[2])
+    with when(approaches & ~frame.panel.shape.equals(mesh.GRADED) & (high + depth > 1.0)):
+        floor = (high + depth).at_least(2.0 * ACTIVE) * UNRESOLVED + largest(g.error) * 100.0
+        with when(nodes.roughness(g.mantissa) > floor):
+            frame.panel.pieces = 4
 
 
 _ON_FRAME: dict[str, Callable[[Frame, Instruction], Bounded | None]] = {

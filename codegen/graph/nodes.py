@@ -279,7 +279,9 @@ class Compiler:
             return self._node("function", [self.compile(part, scope) for part in e.args], (name,))
         if isinstance(e, sp.Derivative) and (node := self._slope(e, scope)):
             return node
-        if isinstance(e, sp.Derivative) or not isinstance(e, sp.Expr):
+        if e.has(sp.Derivative) and isinstance(e, sp.Derivative | sp.Subs):
+            raise InputError(f"Cannot evaluate the derivative in {e}. Take differences instead.")
+        if not isinstance(e, sp.Expr):
             raise InputError(f"Cannot evaluate {type(e).__name__} here. Give an explicit formula.")
         return self.by_sympy(e, scope)
 

@@ -244,7 +244,7 @@ class Fundamental:
                 watched[rows[failing]] = True
             values = self.on_mesh.plain(node).spread((len(pieces), self.rule.order), A)
             if node in marks.bumps:
-                pieces[watched & hides_bump(values, self.rule)] = 4
+                pieces[watched & hides_bump(values, mesh, self.rule)] = 4
             if node in marks.switches:
                 crossings, coarse = kinks(values, mesh, watched, self.rule)
                 found |= crossings

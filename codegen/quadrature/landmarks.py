@@ -14,6 +14,7 @@ from codegen.quadrature.mesh import Mesh
 from codegen.quadrature.rule import Rule, overshoot
 
 ACTIVE = 40  # exp, tanh, erf and their like do all that they do where the argument is this small
+UNRESOLVED = 1e-4  # the roughness of an argument, beside its range, that shows a singular edge
 PERIODIC = ("sin", "cos", "tan", "sinc", "besselj", "bessely")
 
 
@@ -43,6 +44,8 @@ def landmarks(integrand: Node) -> Landmarks:
             found.switches.extend(_factors(node.args[node.op == "floor"]))
         elif node.op in ("power", "log") or (node.op == "whole_power" and node.data < 0):
             found.switches.extend(f for f in _factors(node.args[0]) if not f.integrates)
+            if node.op == "power" and (in_exponent or not is_factor) and _may_be_high(node):
+                found.bumps.append(_exponent_of(node))
         elif (node.op == "exp" and (in_exponent or not is_factor)) or (
             node.op == "function" and node.data[0] not in PERIODIC
         ):  # an exponential factor is seen through the integrand's own exponent
@@ -58,6 +61,21 @@ def landmarks(integrand: Node) -> Landmarks:
         nodes[:] = dict.fromkeys(nodes)
     found.endless.update(node for node in found.switches + found.bumps if _may_recur(node))
     return found
+
+
+def _may_be_high(power: Node) -> bool:
+    exponent = power.args[1]
+    return not power.integrates and (exponent.op != "constant" or abs(exponent.data) > ACTIVE)
+
+
+def _exponent_of(power: Node) -> Node:
+    """p log |base|, since a high power is an exponential."""
+
+    def node(op: str, *args: Node) -> Node:
+        slots = frozenset().union(*(arg.slots for arg in args))
+        return Node(op, args, None, any(arg.varies for arg in args), slots, False)
+
+    return node("multiply", power.args[1], node("log", node("abs", power.args[0])))
 
 
 def _factors(node: Node) -> Iterator[Node]:
@@ -83,12 +101,20 @@ def _with_ends(values: Array, rule: Rule) -> Array:
     return np.column_stack([ends[:, 0], values, ends[:, 1]])
 
 
-def hides_bump(argument: Scaled, rule: Rule) -> np.ndarray:
+def hides_bump(argument: Scaled, mesh: Mesh, rule: Rule) -> np.ndarray:
     """The panels on which `argument` may pass through the active range between two nodes."""
     g = rule.A.floats(_with_ends(argument.mantissa, rule))
     high, low = overshoot(g), -overshoot(-g)
     width = np.maximum(2 * ACTIVE, 100 * rule.A.floats(argument.error).max(axis=-1))
-    return (high > -ACTIVE) & (low < ACTIVE) & (high - low > width) & np.isfinite(high - low)
+    passes = (high > -ACTIVE) & (low < ACTIVE) & (high - low > width)
+    # Like a logarithm, it may be on its way there between the last node and a singular edge.
+    size = abs(g[:, [1, 2, -3, -2]])
+    approaches = (size[:, 0] < size[:, 1]) | (size[:, 3] < size[:, 2])
+    roughness = rule.A.floats(rule.roughness(argument.mantissa))
+    is_singular = roughness > np.maximum(
+        UNRESOLVED * np.ptp(g[:, 1:-1], axis=1), width * UNRESOLVED
+    )
+    return (passes | (approaches & is_singular & ~mesh.graded)) & np.isfinite(high - low)
 
 
 def kinks(

@@ -63,8 +63,8 @@ def _solve_by_refinement(slope: Array, sides: Array, rule: Rule) -> Array:
         if A.hardware:
             change = step @ rule.differentiation
         else:  # the smaller the step, the fewer of its digits count
-            digits = A.log_size(size / goal).max() / np.log(10)
-            change = rule.differentiation.times(step, int(min(digits, A.digits)) + 8)
+            digits = np.fmin(A.log_size(size / goal).max() / np.log(10), A.digits)
+            change = rule.differentiation.times(step, int(digits) + 8)
         start = (step @ rule.ends[:, 0])[..., None]
         solution[live] += step
         residual[live] -= change + start * rule.penalty + slope[live, None] * step

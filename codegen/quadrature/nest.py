@@ -193,7 +193,7 @@ class Nest:
             values = self.on_mesh.plain(node).spread(self.shape, rule.A)
             watched = matters if node in marks.endless else swept
             if node in marks.bumps:
-                unseen |= watched & hides_bump(values, rule)
+                unseen |= watched & hides_bump(values, self.mesh, rule)
             if node in marks.switches:
                 found, coarse = kinks(values, self.mesh, watched, rule)
                 roots |= found

@@ -18,7 +18,9 @@ from codegen.quadrature.costs import Costs
 from codegen.quadrature.mesh import Mesh
 from codegen.quadrature.rule import Rule
 
-FLAT = 1e-9  # a decay slower than this for each octave is taken for none
+FLAT = (
+    1e-9  # a decay slower than this for each octave is taken for none, on a ray that is cut short
+)
 RESOLVABLE_OCTAVES = 6
 LARGEST_EXPONENT = 10**120  # leaves room to differentiate and square it in doubles
 
@@ -43,17 +45,19 @@ def tail(f: Scaled, mesh: Mesh, p: int, rule: Rule) -> Tail:
         return Tail(Scaled(nothing, e[2:], nothing), math.inf)
     t = rule.nodes[picks]
     inner, outer = (A.log(abs(m[:2] / m[1:])) + (e[:2] - e[1:])) / (t[1:] - t[:2])
-    noise, flat = (errors / abs(m)).sum(), FLAT * octaves
+    ray, at_limit, noise = mesh.ray[p], mesh.depth(p) >= 900, (errors / abs(m)).sum()
+    # That far out a power law has no corrections left, so any decay that shows is real.
+    flat = float(2 * noise) if at_limit else FLAT * octaves
     decay = 2 * float(outer) / octaves if float(outer - 2 * noise) > flat else 0.0
     one_sign = (f.mantissa > 0).all() or (f.mantissa < 0).all()
-    ray, at_limit = mesh.ray[p], mesh.depth(p) >= 900
-    if one_sign and decay and at_limit and _falls_like_reciprocal(inner, outer, A.floats(t)):
+    is_slowing = at_limit and inner - outer > 4 * noise
+    if one_sign and decay and is_slowing and _falls_like_reciprocal(inner, outer, A.floats(t)):
         return Tail(Scaled(m[2:] * A.inf, nothing, nothing), 0.0)
     if decay:
         value, doubt = m[2:] / outer, (2 * abs(outer - inner) + 2 * noise) * (1 + 1 / outer) / outer
         doubt = doubt + noise if one_sign else abs(f.mantissa).max() / abs(m[2])
         return Tail(Scaled(value, e[2:] - outer * (1 - t[2]), abs(value) * doubt), decay, at_limit)
-    if ray in mesh.final and one_sign and float(outer + 2 * noise) <= 2 * flat:
+    if ray in mesh.final and one_sign and float(outer + 2 * noise) <= 3 * flat:
         early = A.hardware and ray in mesh.overflowed and mesh.depth(p) < 60
         return Tail(Scaled(m[2:] * A.inf, nothing, A.full(1, A.inf if early else A.zero)), 0.0)
     unknown = abs(f.mantissa).max(keepdims=True) * (10**6 if ray in mesh.final else 1)

@@ -199,7 +199,7 @@ class Medium:
         for node in nodes:
             values = on_mesh.plain(node).spread((len(pieces), self.rule.order), A)
             if node in marks.bumps:
-                pieces[watched & hides_bump(values, self.rule)] = 4
+                pieces[watched & hides_bump(values, mesh, self.rule)] = 4
             if node in marks.switches:
                 crossings, coarse = kinks(values, mesh, watched, self.rule)
                 found |= crossings

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from itertools import islice, pairwise
 
 import sympy as sp
@@ -15,7 +16,7 @@ from derive.core.requirement import Requirement
 from derive.core.result import Result
 from derive.core.steps import Step, Steps, equation
 from derive.core.weak_derivative import weak_derivative
-from derive.errors import InputError, ModelError
+from derive.errors import InputError, ModelError, RegimeWarning
 from derive.symbolic.algebra import Undecided, tidy
 from derive.symbolic.cases import Cases
 from derive.symbolic.identity import is_zero
@@ -25,6 +26,8 @@ from derive.symbolic.substitution import integral
 from derive.symbolic.witness import cancels, witnesses
 from derive.symbolic.zeros import zeros
 from derive.text.expressions import ExprLike, as_expr, as_symbol, derivative
+
+_NEAR = sp.Rational(1, 10**9)
 
 
 def transform(sde: Model, function: ExprLike, state: ExprLike, inverse: ExprLike) -> Model:
@@ -56,9 +59,29 @@ def _model_of(sde: Model, F: sp.Expr, parts: sp.Tuple, state: ExprLike, inverse:
         parts = parts.xreplace({F: y}).xreplace({x: G})
     else:
         parts = _eliminated(parts, F, x, y)
+    _warn_of_flat_points(real, F)
     new = sp.Symbol(name)
     drift, noise = (real.back(tidy(part)).xreplace({y: new}) for part in parts)
     return type(sde)(drift, noise, state=new, time=sde.time)
+
+
+def _warn_of_flat_points(real: RealModel, F: sp.Expr) -> None:
+    """Where F is flat and goes on, the new noise vanishes, and the new model has an end there."""
+    (x,), slope = real.states, F.diff(real.states[0])
+    try:
+        points = [] if F.has(real.time) else zeros(slope, x, -sp.oo, sp.oo)
+    except Undecided:
+        return
+    for point in (point for point in points if point.is_number):
+        below, above = (slope.xreplace({x: point + side * _NEAR}) for side in (-1, 1))
+        if (below * above).is_positive and any(g.xreplace({x: point}) != 0 for g in real.noise):
+            warnings.warn(
+                f"{real.back(F)} is flat at {point}, so the new model has a singular point there, "
+                "which Sojourn treats as an end. It holds until paths first arrive. Beyond that, "
+                "work with the old model, and map the results.",
+                RegimeWarning,
+                stacklevel=5,
+            )
 
 
 def _eliminated(parts: sp.Tuple, F: sp.Expr, x: sp.Symbol, y: sp.Symbol) -> sp.Tuple:

@@ -318,6 +318,9 @@ class _Neighbourhood:
         form, x, point = self._branch(form, side, cases), self.x, cases.apply(self.point)
         if form is sp.nan or x not in form.free_symbols:
             return form
+        for term in (node.function for node in form.atoms(sp.Sum) if point.is_finite):
+            if term.has(sp.exp) and not at(term, x, point).has(sp.exp):
+                raise Undecided  # the series stops converging there
         for method in (self._by_continuity, self._by_leading_terms, self._by_series):
             with cases.attempt():
                 return _finished(method(form, point, side, cases), cases)

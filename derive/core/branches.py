@@ -37,10 +37,16 @@ def derivative_by_cases(
         general = without_isolated(form, symbols, assumptions).replace(
             lambda part: part.is_Piecewise, _without_infinities
         )
-        marked = general.replace(
+        marked = general.replace(_is_power_of_ramp, _by_pieces).replace(
             lambda part: isinstance(part, sp.Integral), partial(_with_jumps, symbols)
         )
-        return derivative(marked, *variables, **options).replace(_Jump, lambda _: sp.S.Zero)
+        found = derivative(marked, *variables, **options).replace(_Jump, lambda _: sp.S.Zero)
+        if {s.name for s in found.free_symbols} - {s.name for s in form.free_symbols | symbols}:
+            raise InputError(  # SymPy has lifted a condition out of its integral
+                "Cannot differentiate a jump that moves with two variables of integration. "
+                "Write it in the limits, or take differences."
+            )
+        return found
 
     places = isolated_places(expr, symbols, assumptions)
     if not places or not integral.has(sp.Integral) or integral == expr:
@@ -51,6 +57,17 @@ def derivative_by_cases(
     ]
     others = sp.Or(*(set(places) - {place for _, place in closed}))
     return sp.Piecewise(*closed, (general, others), (differentiated(expr), True))
+
+
+def _is_power_of_ramp(part: sp.Basic) -> bool:
+    is_ramp = part.is_Pow and isinstance(part.base, sp.Max) and len(part.base.args) == 2
+    return bool(is_ramp and 0 in part.base.args and not part.exp.is_Integer)
+
+
+def _by_pieces(power: sp.Pow) -> sp.Expr:
+    """Its derivative would otherwise be 0/0 wherever the ramp is flat."""
+    rising = sum(power.base.args)
+    return sp.Piecewise((rising**power.exp, rising > 0), (0**power.exp, True))
 
 
 def _closed_at(form: sp.Expr, place: sp.Basic) -> sp.Expr | None:
@@ -87,6 +104,7 @@ def _with_jumps(symbols: Collection[sp.Symbol], integral: sp.Integral) -> sp.Exp
         (above - below) * _Jump(level)
         for level, (below, _, above) in sides.items()
         if moves(level) and not level.has(sp.Integral)
+        if (above - below).xreplace({level: 0, -level: 0}) != 0
     ]
     return sp.Integral(sp.Add(integrand, *marks), *integral.limits) if marks else integral
 

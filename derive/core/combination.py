@@ -112,7 +112,7 @@ def combination(knowledge: Knowledge) -> sp.Expr:
         return knowledge.expr
     top = _guarded(knowledge.expr)
     base = type(top)
-    kind = type(base.__name__, (Combination, base), {"knowledge": knowledge, "base": base})
+    kind = type(base.__name__, (Combination, base), {"knowledge": knowledge, "plain_class": base})
     return _copied(top, kind, top.args)
 
 
@@ -158,7 +158,8 @@ class _Guard(Marked):
 
 # SymPy prints and sorts by the name of a class.
 _Cases, _Integral = (
-    type(base.__name__, (_Guard, base), {"base": base}) for base in (sp.Piecewise, sp.Integral)
+    type(base.__name__, (_Guard, base), {"plain_class": base})
+    for base in (sp.Piecewise, sp.Integral)
 )
 
 
@@ -184,7 +185,7 @@ class Combination(Marked):
 
     @property
     def func(self) -> Any:
-        return self.base
+        return self.plain_class
 
     def plain(self) -> sp.Expr:
         return self.knowledge.expr
@@ -193,14 +194,14 @@ class Combination(Marked):
         return combination, (self.knowledge,)
 
     def __new__(cls, *args: Any, **options: Any) -> Any:
-        return cls.base(*args, **options)  # SymPy is building another node of the same class
+        return cls.plain_class(*args, **options)  # SymPy is building another node of the same class
 
     def _new_rawargs(self, *args: Any, **options: Any) -> Any:
-        return self.base(*args)
+        return self.plain_class(*args)
 
     @classmethod
     def _from_args(cls, *args: Any, **options: Any) -> Any:
-        return cls.base._from_args(*args, **options)
+        return cls.plain_class._from_args(*args, **options)
 
     def diff(self, *variables: Any, **options: Any) -> sp.Expr:
         given = sp.Tuple(*(as_expr(v) if isinstance(v, str) else v for v in variables))

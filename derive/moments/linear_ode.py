@@ -44,6 +44,14 @@ def solve_linear(
         initial = start.extract(block, [0])
         s = fresh_symbol("sru", matrix, start, source, time, t0)
         values = _vary_constants(own, source, initial, (time, s, t0), integrate)
+        if any(_is_pole(entry, time, t0) for entry in own) and (
+            any(first != 0 for first in initial)
+            or any(v.has(sp.nan) or _is_vast(v) for v in values)
+        ):
+            raise ModelError(
+                f"A coefficient has a pole at the start, {time} = {t0}, so no one solution leaves "
+                "from there. Give a later t0."
+            )
         solved.update(zip(block, values, strict=True))
     return [solved[i] for i in range(matrix.rows)]
 
@@ -91,6 +99,17 @@ def _vary_constants(
 
     pairs = zip(flow(start, t0), flow(source.subs(time, s), s), strict=True)
     return [free + integrate(forced, s, t0, time) for free, forced in pairs]
+
+
+def _is_pole(coefficient: sp.Expr, time: sp.Symbol, t0: sp.Expr) -> bool:
+    """Whether it is seen to be too singular at t0 to be integrated."""
+    if coefficient.has(sp.Piecewise) or not coefficient.xreplace({time: t0}).has(sp.zoo):
+        return False
+    return sp.cancel((time - t0) * coefficient).xreplace({time: t0}) not in (0, sp.nan)
+
+
+def _is_vast(value: sp.Expr) -> bool:
+    return not value.has(sp.Integral) and value.has(sp.oo, -sp.oo, sp.zoo)
 
 
 def in_force(matrix: sp.Matrix, time: sp.Symbol, t0: sp.Expr) -> list[Requirement]:

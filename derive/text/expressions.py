@@ -27,15 +27,15 @@ t = sp.Symbol("t")
 
 
 class Marked:
-    """Mixed into a SymPy class `base`, for a node that is more than it shows. It equals the plain
+    """Mixed into SymPy's `plain_class`, for a node that is more than it shows. It equals the plain
     node, but hashes apart, so that SymPy's caches do not take one for the other."""
 
     __slots__ = ()
-    base: ClassVar[Any]
+    plain_class: ClassVar[Any]
     args: tuple[sp.Basic, ...]
 
     def plain(self) -> sp.Basic:
-        return self.base(*map(unmarked, self.args))
+        return self.plain_class(*map(unmarked, self.args))
 
     def __eq__(self, other: object) -> bool:
         other = other._sympy_() if hasattr(other, "_sympy_") else other

@@ -11,7 +11,7 @@ from derive.errors import InputError
 @singledispatch
 def draw(thing: object, ax: Any, **style: Any) -> None:
     """Draw on given axes. Each module of this package registers the types it knows."""
-    raise InputError(f"Cannot plot a {type(thing).__name__}. Give a sample, a law or a curve.")
+    raise InputError(f"Cannot plot a {type(thing).__name__}. Give a formula, a sample or a law.")
 
 
 def plot(thing: object, ax: Any = None, **style: Any) -> Any:

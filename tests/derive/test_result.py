@@ -97,3 +97,13 @@ def test_conditioning_on_a_symbolic_end_holds_at_that_end():
     conditioned = sj.Exit(sj.SDE("m", "s"), "a", 1).conditioned()
     time = sj.evaluate(sj.Exit(conditioned, "a", 1).mean_time(), {"m": 1, "s": 1, "a": 0, "x": 0.5})
     assert time == pytest.approx(1 / np.tanh(1) - 0.5 / np.tanh(0.5), rel=1e-12)
+
+
+def test_a_combination_that_is_a_power_prints_and_keeps_its_base():
+    square = sj.Exit(sj.SDE(0), "-a", "a").mean_time().subs({"x": 0})
+    assert (str(square), sp.latex(square), str(square.base)) == ("a**2", "a^{2}", "a")
+
+
+def test_a_limit_is_not_taken_through_a_series_that_stops_converging():
+    with pytest.raises(sj.ModelError, match="was not found"):
+        sj.limit(sj.Exit(sj.SDE(0), 0, 1).survival(), "t", 0)

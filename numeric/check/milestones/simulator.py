@@ -1,13 +1,14 @@
 """`simulate_rare`: the chain of levels by itself. The kernel is imported on first use."""
 
 import math
+import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from derive.core.boundary import read_side
-from derive.errors import ModelError
+from derive.errors import AccuracyWarning, ModelError
 from derive.exit import Exit
 from derive.text.display import Summary
 from derive.text.expressions import ExprLike, Values, as_float
@@ -180,6 +181,13 @@ def simulate_rare(
         )
     share = tally.estimate(0, lambda means: estimators.share_leaving(index, ladder.links(means)))
     mean = (time.value, time.error) if np.isfinite(time.means).all() else (math.inf, math.nan)
+    if math.isnan(share.error):
+        warnings.warn(
+            "With an infinite mean time, the probability has no standard error. For one, put an "
+            "absorbing end far out in place of the infinite one.",
+            AccuracyWarning,
+            stacklevel=2,
+        )
     recipe = exit, values, ladder.links(time.means), settings.method
     return RareExit(
         side,

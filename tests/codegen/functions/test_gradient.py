@@ -146,3 +146,14 @@ def test_a_transform_of_a_model_in_pieces_has_values():
     for rate in (1, -1e-6):
         at = {"x": 0, "s": rate}
         assert sj.evaluate(first, at) == pytest.approx(sj.evaluate(second, at), rel=1e-12)
+
+
+def test_gradient_of_the_root_of_a_ramp():
+    a, y = sp.symbols("a y")
+    half_disc = sp.Integral(sp.sqrt(sp.Max(a - y**2, 0)), (y, -sp.oo, sp.oo))
+    assert sj.lambdify([a], half_disc).gradient(2) == pytest.approx([np.pi / 2], rel=1e-10)
+
+
+def test_a_derivative_that_cannot_be_taken_is_refused():
+    with pytest.raises(sj.InputError, match="Take differences"):
+        sj.lambdify("x a", exit("-floor(a*x)", 1, 0, 1).mean_time()).gradient(0.5, 2.5)

@@ -103,3 +103,8 @@ def test_a_function_that_folds_the_line_needs_its_branch():
 def test_refusals(call, cause):
     with pytest.raises(sj.SojournError, match=cause):
         call()
+
+
+def test_a_flat_point_of_a_bijection_is_reported():
+    with pytest.warns(sj.RegimeWarning, match="flat at 0"):
+        sj.SDE("-x").transform("x^3")

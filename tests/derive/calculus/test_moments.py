@@ -145,3 +145,11 @@ def test_parameters_that_leave_the_model_are_refused():
     pair = sj.SDE([0, 0], [1, 1], state=["x", "y"], correlation="r")
     with pytest.raises(sj.InputError, match="between -1 and 1"):
         sj.evaluate(pair.variance("x - y", x0=[0, 0]), {"r": 2, "t": 1})
+
+
+def test_a_pole_at_the_start_is_refused_unless_one_solution_leaves_it():
+    for drift, start in (("-x/t", 1), ("x/t", 1), ("x/t", 0)):
+        with pytest.raises(sj.ModelError, match="pole at the start"):
+            sj.SDE(drift).mean(x0=start)
+    assert sj.evaluate(sj.SDE("-x/t").mean(x0=1, t0=1), {"t": 4}) == 0.25
+    assert sj.evaluate(sj.SDE("-x/t").variance(x0=0), {"t": 3}) == pytest.approx(1)
