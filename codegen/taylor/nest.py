@@ -39,6 +39,8 @@ LOG_UNSURE_TAIL = 7.0  # a tail whose decay cannot be measured, over the size of
 DEEP_SLACK = 0.08
 LEAST_KEPT = 0.75  # share of its digits that a result must keep, or more of them would not help
 
+MAX_SPLITS = 200  # of one panel within another: well inside Python's limit on recursion
+
 
 @dataclass
 class Panel:
@@ -208,13 +210,17 @@ class SeriesNest:
             stretches[-1:] = _with_sliver(stretches[-1], 1)
         return stretches
 
-    def _refined(self, panel: Panel, level: Node, direction: int) -> Iterator[tuple[Panel, Series]]:
+    def _refined(
+        self, panel: Panel, level: Node, direction: int, depth: int = 0
+    ) -> Iterator[tuple[Panel, Series]]:
+        if depth > MAX_SPLITS:
+            raise Unsuited("an integrand does not settle on any panel")
         integrand = self._integrand(panel, level)
         if (excess := self._excess(panel, level, integrand)) <= 0:
             yield panel, integrand
             return
         for part in self._split(panel, excess)[::direction]:
-            yield from self._refined(part, level, direction)
+            yield from self._refined(part, level, direction, depth + 1)
 
     def _split(self, panel: Panel, excess: float) -> list[Panel]:
         whole = panel.expansion.panel

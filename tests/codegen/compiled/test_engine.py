@@ -15,7 +15,14 @@ x, y, a, b = sp.symbols("x y a b")
 # Kinks off the breakpoints, exponents that cancel, and integrals that are no nest.
 LEFT_TO_THE_LADDER = {
     *("narrow peak, expanded", "bump on a plateau", "narrow window", "many kinks", "endless jumps"),
-    *("staircase", "maximum", "high power", "not separable", "curved limits"),
+    *(
+        "steep Hill function",
+        "staircase",
+        "maximum",
+        "high power",
+        "not separable",
+        "curved limits",
+    ),
 }
 
 

@@ -31,6 +31,11 @@ KNOWN = {
         200 + 1000 * sqrt(pi),
     ),
     "sharp step": (over(sp.tanh(MILLION * y) * sp.sign(y), -1, 2), 3 - 2 * log(2) / MILLION),
+    "bump in the logarithm": (
+        over(exp(-y) + exp(-100 * (log(y) + 15) ** 2) / y, 0, oo),
+        1 + sqrt(pi) / 10,
+    ),
+    "steep Hill function": (over(1 + 9000 * y**8999 / (1 + y**9000) ** 2, 0, 3), 4),
     "narrow window": (
         over(
             Piecewise((1, sp.expand((y - OFF_GRID / 4) ** 2) < Rational(1, MILLION)), (0, True)),
@@ -109,6 +114,13 @@ def test_known_integral_to_thirty_digits(case):
 def test_a_divergent_integral_is_infinite(integral):
     assert sj.evaluate(integral) == math.inf
     assert sj.evaluate(sp.Pow(integral, -1, evaluate=False)) == 0
+
+
+def test_a_power_law_that_barely_converges_is_not_called_infinite():
+    density = sj.SDE("5*x*(1 - x) + u*(1 - 2*x)", "sqrt(x*(1 - x))").stationary_density(0, 1)
+    # Nearly all the mass is at the ends, in the ratio 1 to exp(10), and each has 1/(2u).
+    expected = 2e-9 * math.exp(5) / (0.25 * (1 + math.exp(10)))
+    assert sj.evaluate(density, {"x": 0.5, "u": 1e-9}) == pytest.approx(expected, rel=1e-7)
 
 
 def test_a_condition_may_ask_whether_an_integral_converges():
