@@ -1,6 +1,7 @@
 """Settings shared by the tests, the docstring examples and the manual's examples."""
 
 import atexit
+import gc
 import os
 import shutil
 import tempfile
@@ -14,6 +15,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 if "SOJOURN_CACHE_DIR" not in os.environ:
     os.environ["SOJOURN_CACHE_DIR"] = tempfile.mkdtemp(prefix="sojourn-kernels-")
     atexit.register(shutil.rmtree, os.environ["SOJOURN_CACHE_DIR"], ignore_errors=True)
+
+# SymPy makes millions of small objects, and the default collector would scan them all too often.
+gc.set_threshold(100_000, 20, 100)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")

@@ -103,7 +103,9 @@ def _vary_constants(
 
 def _is_pole(coefficient: sp.Expr, time: sp.Symbol, t0: sp.Expr) -> bool:
     """Whether it is seen to be too singular at t0 to be integrated."""
-    if coefficient.has(sp.Piecewise) or not coefficient.xreplace({time: t0}).has(sp.zoo):
+    if coefficient.has(sp.Piecewise, sp.Derivative, sp.Integral):
+        return False
+    if not coefficient.xreplace({time: t0}).has(sp.zoo):
         return False
     return sp.cancel((time - t0) * coefficient).xreplace({time: t0}) not in (0, sp.nan)
 

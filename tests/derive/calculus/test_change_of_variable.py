@@ -33,6 +33,7 @@ def agrees_with_ito(model, changed, F, at):
         (models.wright_fisher(2), "acos(1 - 2x)", ["1/5", "3/4"]),
     ],
 )
+@pytest.mark.filterwarnings("ignore:x..3 is flat at 0")
 def test_transform_is_itos_formula_in_the_new_variable(model, function, points):
     changed = model.transform(function)
     assert all(agrees_with_ito(model, changed, parse(function), at) for at in points)

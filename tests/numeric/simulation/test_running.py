@@ -161,9 +161,9 @@ from codegen.kernel import native
 run = lambda drift, **options: sj.simulate(sj.SDE(drift), 0, (0, 1), dt=0.5, **options)
 run("-x")
 compiling, original = threading.Event(), native._compile
-native._compile = lambda source: compiling.set() or original(source)
+native._compile = lambda *given: compiling.set() or original(*given)
 threading.Thread(target=run, args=["sin(x)"]).start()
-compiling.wait()
+assert compiling.wait(60)
 if os.fork() == 0:
     signal.alarm(60)
     run("cos(x)")
