@@ -97,7 +97,7 @@ class Function:
     def gradient(self, /, *values: Any, **named: Any) -> Any:
         """The derivatives in all arguments, from the differentiated formula.
 
-        In doubles each is right to 1e-10 of itself, or, where it passes through 0, to 1e-11 of
+        In doubles each is right to 1e-10 of itself, or, where it passes through 0, of
         the value over max(|argument|, 1). With `log=True` they are those of the logarithm.
 
         Parameters

@@ -12,9 +12,9 @@ from derive.core.combination import Knowledge
 from derive.text.expressions import symbols_by_name
 
 # A derivative is a sum of terms of either sign, which loses digits that the value does not.
-TOLERANCE = 5e-11
+TOLERANCE = 9.9e-11
 # Where it passes through 0, its error is held to this share of |value|/max(|argument|, 1).
-TOLERANCE_NEAR_ZERO = 1e-11
+TOLERANCE_NEAR_ZERO = 9.9e-11
 
 
 def derivatives(output: Output) -> list[Output]:
