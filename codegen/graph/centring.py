@@ -23,7 +23,8 @@ def centred(expression: sp.Expr) -> sp.Expr:
     }
     free = expression.free_symbols
     usable = [end for end in sp.ordered(limits) if end.free_symbols <= free and not end.is_infinite]
-    if not usable:
+    bound = {y for node in expression.atoms(sp.Integral) for y in node.variables}
+    if not usable or bound & free:  # a name that is both would capture the centre
         return expression
     # The start is most often where the paths are, and is most often a symbol.
     centre = min(usable, key=lambda end: (end.is_number, str(end) != "x"))

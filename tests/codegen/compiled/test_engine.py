@@ -8,6 +8,7 @@ from scipy import special
 from sympy import Integral, exp, oo
 
 import sojourn as sj
+from codegen.graph.centring import centred
 from tests.codegen.functions.test_quadrature import KNOWN
 from tests.zoo import FAMILIES, draw
 
@@ -145,6 +146,11 @@ def test_a_model_far_from_zero_needs_no_more_digits(by_engine):
     value, _ = by_engine("x a", far.mean_time(), 20, [-1, 0.5, 2])
     wanted = [sj.evaluate(near.mean_time(), {"x": 0, "a": slope}) for slope in (-1, 0.5, 2)]
     assert value == pytest.approx(wanted, rel=1e-12)
+
+
+def test_centring_does_not_capture_a_reused_name():
+    share = Integral(exp(-(x**2)), (x, 0, x)) / Integral(exp(-(x**2)), (x, 0, 1))
+    assert sj.evaluate(centred(share), {x: 0.5}) == pytest.approx(special.erf(0.5) / special.erf(1))
 
 
 def _agrees_with_the_ladder(by_engine, seed):
