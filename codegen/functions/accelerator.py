@@ -41,12 +41,12 @@ _process = SimpleNamespace(work=0.0)  # in meshes, that the engine could have sp
 class Accelerator:
     """For outputs that are evaluated together.
 
-    With `has_derivatives`, each value is followed by its derivatives in all the arguments.
+    Values are `stride` outputs apart, and between them are their derivatives in the arguments.
     """
 
-    def __init__(self, outputs: Sequence[Output], *, has_derivatives: bool) -> None:
+    def __init__(self, outputs: Sequence[Output], stride: int) -> None:
         self.outputs, self._arguments = outputs, len(outputs[0].names)
-        self._has_derivatives = has_derivatives
+        self._stride = stride
         self._plans: dict[int, Plan | None] = {}
         self._planning, self._calls = threading.Lock(), 0
         formulas = [output.formula for output in outputs]
@@ -64,7 +64,8 @@ class Accelerator:
         if form not in self._plans:
             with self._planning:
                 try:
-                    self._plans.setdefault(form, self._new_plan(form))
+                    if form not in self._plans:  # another thread may have made it meanwhile
+                        self._plans[form] = self._new_plan(form)
                 except (ImportError, OSError):  # this system will not run generated machine code
                     self._plans[form] = None
         return self._plans[form]
@@ -89,7 +90,7 @@ class Accelerator:
 
     def _argument_of(self, index: int) -> int | None:
         """Which argument an output is the derivative in, if it is one."""
-        place = index % (self._arguments + 1) if self._has_derivatives else 0
+        place = index % self._stride
         return place - 1 if place else None
 
     def _is_worthwhile(self, count: int, meshes: int) -> bool:
@@ -144,7 +145,7 @@ class Accelerator:
         if not (count and self._is_worthwhile(count, meshes)):
             return notes
         for output, own_value, own_error in zip(self.outputs, value, error, strict=True):
-            is_many = count > POINTS_FOR_SCIPY and not (self._has_derivatives and self._forms > 2)
+            is_many = count > POINTS_FOR_SCIPY and not (self._stride > 1 and self._forms > 2)
             if is_many and _is_for_scipy(output.formula.first):
                 notes |= output.try_first_form(flat, own_value, own_error)
         for form in range(self._forms):

@@ -22,9 +22,7 @@ class Joint:
     def __init__(self, outputs: list[Output], *, accelerated: bool, has_derivatives: bool) -> None:
         self.outputs, self.goal = outputs, outputs[0].goal
         self._stride = len(outputs[0].names) + 1 if has_derivatives else 1  # from value to value
-        self.accelerator = (
-            Accelerator(outputs, has_derivatives=has_derivatives) if accelerated else None
-        )
+        self.accelerator = Accelerator(outputs, self._stride) if accelerated else None
 
     def at(self, values: Sequence[Any], stacklevel: int = 4) -> tuple[np.ndarray, np.ndarray]:
         """Values and errors, whose first axis runs over the outputs."""

@@ -18,9 +18,7 @@ from codegen.quadrature.costs import Costs
 from codegen.quadrature.mesh import Mesh
 from codegen.quadrature.rule import Rule
 
-FLAT = (
-    1e-9  # a decay slower than this for each octave is taken for none, on a ray that is cut short
-)
+FLAT = 1e-9  # on a ray that is cut short, a slower decay for each octave is taken for none
 RESOLVABLE_OCTAVES = 6
 LARGEST_EXPONENT = 10**120  # leaves room to differentiate and square it in doubles
 

@@ -5,7 +5,7 @@ one value only, such as the one for zero drift: it has lost its dependence on th
 loses what an integral gains when a jump in its integrand moves.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from functools import partial
 from typing import Any
 
@@ -166,13 +166,17 @@ def _gaps(conditions: Iterable[sp.Basic], kinds: Any) -> dict[sp.Rel, sp.Expr]:
     return {c: c.gts - c.lts for c in conditions if isinstance(c, kinds)}
 
 
-def where_finite(formula: sp.Expr) -> sp.Basic:
-    """False in the cases for which the formula is infinite."""
-    infinite, is_left = sp.false, sp.true
-    for value, condition in formula.args if formula.is_Piecewise else ():
-        infinite |= is_left & condition if value.is_infinite else sp.false
-        is_left &= ~condition
-    return ~infinite
+def where(formula: sp.Expr, test: Callable[[sp.Expr], sp.Basic]) -> sp.Basic:
+    """The condition on which the value passes a test.
+
+    Piece by piece, since SymPy would try to solve the conditions of a Piecewise.
+    """
+    if not formula.is_Piecewise:
+        return test(formula)
+    holds, is_left = sp.false, sp.true
+    for value, condition in formula.args:
+        holds, is_left = holds | (is_left & condition & test(value)), is_left & ~condition
+    return holds
 
 
 def _without_infinities(piecewise: sp.Piecewise) -> sp.Expr:

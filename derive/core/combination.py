@@ -13,7 +13,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import sympy as sp
 
-from derive.core.branches import derivative_by_cases, where_finite
+from derive.core.branches import derivative_by_cases, where
 from derive.core.requirement import Requirement
 from derive.errors import InputError, SojournError
 from derive.symbolic.substitution import replaced
@@ -65,7 +65,8 @@ class Knowledge(NamedTuple):
         if self.integral == self.expr:
             return Knowledge(expr, expr, self.requirements + self.finite)
         integral = derivative_by_cases(self.integral, self.integral, self.assumptions, variables)
-        if (finite := where_finite(self.expr)) != sp.true:  # or code would search for a value there
+        finite = ~where(self.expr, lambda value: sp.S(bool(value.is_infinite)))
+        if finite != sp.true:  # or code would search for a value there
             integral = sp.Piecewise((integral, finite))
         return Knowledge(expr, integral, self.requirements + self.finite)
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from derive.core.boundary import SIDES
+from derive.core.branches import where
 from derive.core.points import refuse_point_sink
 from derive.core.result import Quantity, Result
 from derive.diffusion.end_conditions import EndValues
@@ -77,13 +78,7 @@ def _transform(equation: ExitEquation, rate: sp.Expr, side: int | None, for_ever
 
 
 def _is_positive(flag: sp.Expr) -> sp.Basic:
-    """Piece by piece, since SymPy would try to solve the conditions of a Piecewise."""
-    if not flag.is_Piecewise:
-        return flag > 0
-    holds, is_left = sp.false, sp.true
-    for value, condition in flag.args:
-        holds, is_left = holds | (is_left & condition & _is_positive(value)), is_left & ~condition
-    return holds
+    return where(flag, _is_positive) if flag.is_Piecewise else flag > 0
 
 
 def _where_negative(rate: sp.Expr, diffusion: Diffusion) -> sp.Basic:

@@ -36,7 +36,7 @@ _MANY_CELLS = 500_000  # read so far, from which pandas repays its import
 _NARROW = 200  # columns; pandas pays for each column of each block
 _EXACT_DIGITS = 15  # that pandas rounds correctly, unless the exponent is far from 0
 _FAR_EXPONENT = re.compile(r"[eE][-+]?[1-9]\d")
-_DIGITS_AS_ZEROS = bytes.maketrans(b"123456789", b"000000000")
+_DIGITS_AS_ZEROS = bytes.maketrans(b".123456789", b"0000000000")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -305,7 +305,7 @@ def _filled(lines: list[str], delimiter: str) -> list[str]:
 
 
 def _has_long_number(block: str) -> bool:
-    digits = block.encode(errors="replace").translate(_DIGITS_AS_ZEROS, b".")
+    digits = block.encode(errors="replace").translate(_DIGITS_AS_ZEROS)
     has_exponent = b"e" in digits or b"E" in digits
     return b"0" * (_EXACT_DIGITS + 1) in digits or bool(
         has_exponent and _FAR_EXPONENT.search(block)

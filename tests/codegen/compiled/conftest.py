@@ -13,7 +13,7 @@ def by_engine(args, formula, *values, log=False):
     """Values and error bounds from the engine alone: NaN where it would ask the ladder."""
     names = sj.lambdify(args, formula).args
     output = Output(names, Source.of(formula), Goal(None, log))
-    accelerator = Accelerator([output], has_derivatives=False)
+    accelerator = Accelerator([output], stride=1)
     accelerator.plan(0)
     given = [read(value, name, exactly=False) for value, name in zip(values, names, strict=True)]
     flat, shape = broadcast(given, names)
